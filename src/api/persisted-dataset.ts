@@ -1,0 +1,165 @@
+import { z } from 'zod';
+import { executorsSchema } from './cache-cluster.ts';
+import { httpUrl, s3LocationSchema, volumeLocationSchema } from './locations.ts';
+import { readOptionFields } from './read-options.ts';
+import { type API_VERSION, GROUP, type Metadata, objectName, statusFields } from './resource.ts';
+import { exactlyOneOf, type Rule, withRules } from './rule.ts';
+import { STORAGE_LEVEL_NAMES } from './storage-level.ts';
+import { duration } from './units.ts';
+
+export const MAX_REPLICATION = 39;
+
+/** Setting one of these annotations to a new value asks for the action once. `status.handled` echoes the value. */
+export const REQUEST_ANNOTATIONS = {
+  refresh: `${GROUP}/refresh`,
+  clear: `${GROUP}/clear`,
+  fill: `${GROUP}/fill`,
+} as const;
+
+/** A rule on the whole resource, since CEL reaches `metadata.name` only from there. */
+export const bucketNameRule: Rule<{ metadata: { name: string } }> = {
+  cel: "size(self.metadata.name) >= 3 && size(self.metadata.name) <= 63 && !self.metadata.name.matches('^[0-9]+([.][0-9]+){3}$')",
+  holds: ({ metadata: { name } }) => name.length >= 3 && name.length <= 63 && !/^[0-9]+(\.[0-9]+){3}$/.test(name),
+  message: "metadata.name is also the bucket's name: it needs 3 to 63 characters and must not look like an IP address",
+};
+
+const sourceSchema = withRules(
+  z.strictObject({
+    s3: s3LocationSchema.optional().describe('Objects in S3, or in a store that speaks its protocol.'),
+    http: z
+      .strictObject({
+        urls: z.array(httpUrl).min(1).max(1000).describe("Each file's URL. Its key is the last segment of the path."),
+      })
+      .optional()
+      .describe('Files on web servers.'),
+    volume: volumeLocationSchema.optional().describe('Files in a volume.'),
+    datasets: z
+      .array(objectName)
+      .min(1)
+      .max(64)
+      .optional()
+      .describe('Other PersistedDatasets of this namespace, as named tables.'),
+    include: z
+      .string()
+      .min(1)
+      .max(1024)
+      .optional()
+      .describe('A glob. Only files whose relative path matches are used.'),
+    ...readOptionFields,
+  }),
+  exactlyOneOf('s3', 'http', 'volume', 'datasets'),
+);
+
+const checkpointSchema = withRules(
+  z.strictObject({
+    s3: s3LocationSchema.optional().describe('A folder in S3.'),
+    volume: volumeLocationSchema.optional().describe('A folder in a volume that every executor mounts.'),
+  }),
+  exactlyOneOf('s3', 'volume'),
+);
+
+export const persistedDatasetSpecSchema = withRules(
+  z.strictObject({
+    source: sourceSchema.describe('Where the data comes from.'),
+    transform: z
+      .strictObject({
+        sql: z.string().min(1).max(65_536).describe('One SELECT over the table `source`, or over the named datasets.'),
+      })
+      .optional()
+      .describe('Caches the result of a query, as Parquet. Without it, files are served byte for byte.'),
+    storageLevel: z.enum(STORAGE_LEVEL_NAMES).default('MEMORY_AND_DISK').describe("Spark's storage level."),
+    replication: z
+      .int()
+      .min(1)
+      .max(MAX_REPLICATION)
+      .optional()
+      .describe("Copies of each partition. Overrides the level's suffix."),
+    materialization: z
+      .enum(['Lazy', 'Eager'])
+      .default('Lazy')
+      .describe('`Lazy` caches a partition when it is first read. `Eager` loads everything at once.'),
+    refresh: z
+      .strictObject({ interval: duration.describe('The time between listings of the source.') })
+      .optional()
+      .describe('Follows changes in the source. Without it, the snapshot stays until `larder refresh`.'),
+    checkpoint: checkpointSchema.optional().describe('Where to keep a durable copy, which then replaces the lineage.'),
+    ttlAfterLastRead: duration
+      .optional()
+      .describe('Drops the cached blocks after this long without a read. The next read refills them.'),
+    access: z
+      .enum(['Credentials', 'Anonymous'])
+      .default('Credentials')
+      .describe("Whether readers must sign their requests with the dataset's key."),
+    executors: executorsSchema.optional().describe('A CacheCluster of its own, named as the dataset and owned by it.'),
+    cluster: objectName.optional().describe('The name of a shared CacheCluster in this namespace.'),
+  }),
+  {
+    cel: '!(has(self.cluster) && has(self.executors))',
+    holds: (spec) => spec.cluster === undefined || spec.executors === undefined,
+    message: 'give cluster (a shared one) or executors (its own), not both',
+  },
+);
+export type PersistedDatasetSpec = z.infer<typeof persistedDatasetSpecSchema>;
+
+export const columnSchema = z.object({
+  name: z.string().describe("The column's name."),
+  type: z.string().describe('Its DuckDB type.'),
+});
+export type Column = z.infer<typeof columnSchema>;
+
+export const requestsSchema = z.object({
+  refresh: z.string().optional().describe(`The last \`${REQUEST_ANNOTATIONS.refresh}\`: list the source again.`),
+  clear: z.string().optional().describe(`The last \`${REQUEST_ANNOTATIONS.clear}\`: drop the cached blocks.`),
+  fill: z.string().optional().describe(`The last \`${REQUEST_ANNOTATIONS.fill}\`: load every partition.`),
+});
+export type Requests = z.infer<typeof requestsSchema>;
+
+export const persistedDatasetStatusSchema = z.object({
+  ...statusFields,
+  cluster: z.string().optional().describe('The CacheCluster that holds the dataset.'),
+  endpoint: z.string().optional().describe('The S3 endpoint. The bucket is named as the dataset.'),
+  secretName: z.string().optional().describe('The Secret that a reader takes with `envFrom`.'),
+  snapshot: z.string().optional().describe('The digest of the listing that is served.'),
+  snapshotTime: z.string().optional().meta({ format: 'date-time', description: 'When that listing was first seen.' }),
+  files: z.int().optional().describe('The number of files served.'),
+  sizeBytes: z.int().optional().describe('Their size, as readers see it.'),
+  rows: z.int().optional().describe("The number of rows in a transform's result."),
+  schema: z.array(columnSchema).optional().describe("The columns of a transform's result."),
+  lineage: z
+    .object({
+      id: z.string().describe('The digest of the source and the transform, by which a checkpoint is found.'),
+      inputs: z.array(z.string()).describe('Where the data comes from: URLs, or `dataset:NAME`.'),
+      transform: z.enum(['Narrow', 'Wide']).optional().describe('`Narrow` runs per input file; `Wide` runs once.'),
+    })
+    .optional()
+    .describe('How a lost partition is made again.'),
+  partitions: z
+    .object({
+      total: z.int().describe('Partitions in the snapshot.'),
+      cached: z.int().describe('Those with at least one copy.'),
+      underReplicated: z.int().describe('Those cached with fewer copies than asked for.'),
+      colocated: z.int().optional().describe('Those with copies that had to share a node.'),
+    })
+    .optional()
+    .describe('Counts of partitions.'),
+  memoryBytes: z.int().optional().describe('Bytes in the memory tier, as stored, summed over all copies.'),
+  diskBytes: z.int().optional().describe('Bytes in the disk tier, as stored, summed over all copies.'),
+  display: z
+    .object({
+      fractionCached: z.string().describe('Cached partitions, as a percentage.'),
+      memory: z.string().describe('`memoryBytes`, with a unit.'),
+      disk: z.string().describe('`diskBytes`, with a unit.'),
+    })
+    .optional()
+    .describe('Text for the columns of `kubectl get`.'),
+  handled: requestsSchema.optional().describe('The request annotations that have been carried out.'),
+});
+export type PersistedDatasetStatus = z.infer<typeof persistedDatasetStatusSchema>;
+
+export interface PersistedDataset {
+  apiVersion: typeof API_VERSION;
+  kind: 'PersistedDataset';
+  metadata: Metadata;
+  spec: PersistedDatasetSpec;
+  status?: PersistedDatasetStatus;
+}

@@ -1,0 +1,81 @@
+import { z } from 'zod';
+import { problemSchema } from './catalog.ts';
+import { columnSchema } from './persisted-dataset.ts';
+
+export const SERVED_FROM = ['memory', 'disk', 'peer', 'source'] as const;
+export type ServedFrom = (typeof SERVED_FROM)[number];
+
+/** A snapshot without its listing. */
+export const snapshotHeaderSchema = z.object({
+  /** A digest of the listing. */
+  id: z.string(),
+  /** Of two snapshots, the one with the higher sequence, then id, is current. */
+  sequence: z.number(),
+  sourceId: z.string(),
+  lineageId: z.string(),
+  /** The refresh request that the listing answers. */
+  refresh: z.string().optional(),
+  parentSnapshots: z.record(z.string(), z.string()).optional(),
+  createdAtMs: z.number(),
+  /** When the source was last listed, whether or not it had changed. */
+  listedAtMs: z.number(),
+  partitionBytes: z.number(),
+  files: z.number(),
+  sizeBytes: z.number(),
+  partitions: z.number(),
+  table: z.object({ rows: z.number(), columns: z.array(columnSchema), narrow: z.boolean() }).optional(),
+});
+export type SnapshotHeader = z.infer<typeof snapshotHeaderSchema>;
+
+const byOrigin = z.record(z.enum(SERVED_FROM), z.number());
+
+/** Counts since the executor started. */
+const usageSchema = z.object({
+  reads: byOrigin,
+  readBytes: byOrigin,
+  sourceBytes: z.number(),
+  evictions: z.number(),
+  spills: z.number(),
+  /** Compressed size over raw size, in a sample of the blocks loaded. */
+  compressedFraction: z.number().optional(),
+});
+export type Usage = z.infer<typeof usageSchema>;
+
+const datasetReportSchema = z.object({
+  uid: z.string(),
+  revision: z.string(),
+  snapshot: snapshotHeaderSchema.optional(),
+  /** The lineage has been checked, and the first snapshot waits for an action, since making it means reading data. */
+  deferred: z.boolean(),
+  /** One byte for each partition of the snapshot: see domain/holdings.ts. */
+  holdings: z.string(),
+  memoryBytes: z.number(),
+  diskBytes: z.number(),
+  /** The time of the last action, or 0 when there has been none since the cache was cleared. */
+  activeAtMs: z.number(),
+  /** Cleared or past its time to live: nothing is held or loaded until the next action. */
+  dormant: z.boolean(),
+  cleared: z.string().optional(),
+  filled: z.string().optional(),
+  problem: problemSchema.optional(),
+  checkpoint: z.object({ written: z.string().optional(), problem: problemSchema.optional() }).optional(),
+  usage: usageSchema,
+});
+export type DatasetReport = z.infer<typeof datasetReportSchema>;
+
+const tierSchema = z.object({ usedBytes: z.number(), capacityBytes: z.number() });
+
+/** What one executor holds now. Its peers and the operator both read it. */
+export const executorReportSchema = z.object({
+  name: z.string(),
+  catalogVersion: z.number(),
+  startedAtMs: z.number(),
+  /** It serves reads. False while it starts and stops. */
+  ready: z.boolean(),
+  /** It has no copy left to pull, convert or hand over. A rollout or a scale-in waits for this. */
+  settled: z.boolean(),
+  memory: tierSchema.extend({ available: z.boolean() }),
+  disk: tierSchema,
+  datasets: z.array(datasetReportSchema),
+});
+export type ExecutorReport = z.infer<typeof executorReportSchema>;

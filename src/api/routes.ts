@@ -1,0 +1,14 @@
+export const EXECUTOR_PORT = 7070;
+
+/** No bucket's name can start with an underscore. */
+export const LARDER_PREFIX = '/_larder/';
+
+export const ROUTES = {
+  healthz: `${LARDER_PREFIX}healthz`,
+  readyz: `${LARDER_PREFIX}readyz`,
+  metrics: `${LARDER_PREFIX}metrics`,
+  /** GET, with the catalog's token as a bearer token: an ExecutorReport. */
+  report: `${LARDER_PREFIX}report`,
+  /** GET or PUT, with the token: the Catalog, as JSON. */
+  catalog: `${LARDER_PREFIX}catalog`,
+} as const;

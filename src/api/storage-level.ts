@@ -1,0 +1,17 @@
+export const STORAGE_LEVEL_NAMES = [
+  'NONE',
+  'MEMORY_ONLY',
+  'MEMORY_ONLY_2',
+  'MEMORY_ONLY_SER',
+  'MEMORY_ONLY_SER_2',
+  'MEMORY_AND_DISK',
+  'MEMORY_AND_DISK_2',
+  'MEMORY_AND_DISK_DESER',
+  'MEMORY_AND_DISK_SER',
+  'MEMORY_AND_DISK_SER_2',
+  'DISK_ONLY',
+  'DISK_ONLY_2',
+  'DISK_ONLY_3',
+  'OFF_HEAP',
+] as const;
+export type StorageLevelName = (typeof STORAGE_LEVEL_NAMES)[number];

@@ -1,0 +1,218 @@
+import { type CacheClusterSpec, cacheClusterSpecSchema } from '../api/cache-cluster.ts';
+import {
+  type AccessKey,
+  type Blocked,
+  type Catalog,
+  CATALOG_FORMAT,
+  type CatalogDataset,
+  type CatalogSource,
+  type Member,
+  type Parent,
+  type S3Place,
+  type VolumePlace,
+} from '../api/catalog.ts';
+import type { S3Location, VolumeLocation } from '../api/locations.ts';
+import { type PersistedDataset, type PersistedDatasetSpec, REQUEST_ANNOTATIONS } from '../api/persisted-dataset.ts';
+import { readOptionsSchema } from '../api/read-options.ts';
+import { durationToMs, quantityToBytes } from '../api/units.ts';
+import { digest } from './digest.ts';
+import { Problem, reportOf } from './problem.ts';
+import { replicationOf } from './storage-level.ts';
+
+export const DEFAULT_REGION = 'us-east-1';
+
+/** What a runtime knows about the namespace around a dataset. */
+export interface Surroundings {
+  /** A Secret's values, decoded. */
+  secret(name: string): Record<string, string> | undefined;
+  /** Another dataset, unless it is being deleted. */
+  dataset(name: string): PersistedDataset | undefined;
+  /** The readers' key of another dataset, once it has one. */
+  keyOf(dataset: PersistedDataset): AccessKey | undefined;
+  /** Where executors see a volume. Throws a `Problem` when they cannot. */
+  volume(location: VolumeLocation, use: 'source' | 'checkpoint'): VolumePlace;
+}
+
+export function clusterNameOf({ metadata, spec }: PersistedDataset): string {
+  return spec.cluster ?? metadata.name;
+}
+
+/** The spec of the cluster that a dataset owns when it names no shared one. */
+export function ownClusterSpec(spec: PersistedDatasetSpec): CacheClusterSpec {
+  const claims = [
+    ...(spec.executors?.sourceVolumes ?? []),
+    spec.source.volume?.claimName,
+    spec.checkpoint?.volume?.claimName,
+  ];
+  const sourceVolumes = [...new Set(claims.filter((claim) => claim !== undefined))];
+  return cacheClusterSpecSchema.parse({
+    ...spec.executors,
+    replicas: spec.executors?.replicas ?? replicationOf(spec),
+    ...(sourceVolumes.length > 0 && { sourceVolumes }),
+  });
+}
+
+/** A dataset's entry in its cluster's catalog. What cannot be resolved is marked blocked: cached data stays readable. */
+export function planDataset(dataset: PersistedDataset, key: AccessKey, around: Surroundings): CatalogDataset {
+  const { metadata, spec } = dataset;
+  const readOptions = readOptionsSchema.parse(spec.source);
+  const sourceId = sourceIdOf(spec.source);
+  const annotations = metadata.annotations ?? {};
+  const { checkpoint, transform } = spec;
+  const entry = {
+    uid: metadata.uid,
+    name: metadata.name,
+    createdAtMs: Date.parse(metadata.creationTimestamp),
+    sourceId,
+    lineageId: transform ? digest(sourceId, transform.sql, readOptions) : sourceId,
+    source: orBlocked(() => planSource(dataset, around)),
+    include: spec.source.include,
+    readOptions,
+    sql: transform?.sql,
+    parentSnapshots: spec.source.datasets && parentSnapshots(spec.source.datasets, around),
+    checkpoint:
+      checkpoint &&
+      orBlocked(() =>
+        checkpoint.s3 ? planS3(checkpoint.s3, around) : around.volume(checkpoint.volume ?? {}, 'checkpoint'),
+      ),
+    level: spec.storageLevel,
+    replication: replicationOf(spec),
+    eager: spec.materialization === 'Eager',
+    refreshIntervalMs: spec.refresh && durationToMs(spec.refresh.interval),
+    ttlMs: spec.ttlAfterLastRead === undefined ? undefined : durationToMs(spec.ttlAfterLastRead),
+    anonymous: spec.access === 'Anonymous',
+    key,
+    requests: {
+      refresh: annotations[REQUEST_ANNOTATIONS.refresh],
+      clear: annotations[REQUEST_ANNOTATIONS.clear],
+      fill: annotations[REQUEST_ANNOTATIONS.fill],
+    },
+  };
+  return { ...entry, revision: digest(entry) };
+}
+
+export interface CatalogInputs {
+  cluster: { name: string; namespace: string };
+  spec: CacheClusterSpec;
+  token: string;
+  members: Member[];
+  datasets: CatalogDataset[];
+}
+
+/** Returns `previous` itself when nothing has changed. Versions follow the clock, so they grow even if it was lost. */
+export function planCatalog(inputs: CatalogInputs, previous: Catalog | undefined, nowMs: number): Catalog {
+  const { cluster, spec, token, members, datasets } = inputs;
+  const catalog: Catalog = {
+    format: CATALOG_FORMAT,
+    version: previous?.version ?? 0,
+    cluster: { name: cluster.name, namespace: cluster.namespace },
+    token,
+    members,
+    settings: {
+      memoryBytes: quantityToBytes(spec.memory),
+      diskBytes: quantityToBytes(spec.disk.size),
+      lostAfterMs: durationToMs(spec.lostAfter),
+      repairBytesPerSecond: quantityToBytes(spec.repairRate),
+      transformMemoryBytes: quantityToBytes(spec.transformMemory),
+      transformTimeoutMs: durationToMs(spec.transformTimeout),
+    },
+    datasets: datasets.toSorted((a, b) => (a.name < b.name ? -1 : 1)),
+  };
+  if (previous && digest(previous) === digest(catalog)) return previous;
+  return { ...catalog, version: Math.max(catalog.version + 1, nowMs) };
+}
+
+/** Credentials and the region are left out: changing them does not change the data. */
+function sourceIdOf({ s3, http, volume, datasets, include }: PersistedDatasetSpec['source']): string {
+  return digest({
+    s3: s3 && { bucket: s3.bucket, prefix: s3.prefix ?? '', endpoint: s3.endpoint },
+    http,
+    volume,
+    datasets,
+    include,
+  });
+}
+
+function orBlocked<T>(plan: () => T): T | Blocked {
+  try {
+    return plan();
+  } catch (error) {
+    if (error instanceof Problem) return { kind: 'blocked', problem: reportOf(error) };
+    throw error;
+  }
+}
+
+function planSource(dataset: PersistedDataset, around: Surroundings): CatalogSource {
+  const { s3, http, volume, datasets } = dataset.spec.source;
+  if (s3) return planS3(s3, around);
+  if (http) return { kind: 'http', urls: http.urls };
+  if (!datasets) return around.volume(volume ?? {}, 'source');
+
+  const cycle = findCycle(dataset, around);
+  if (cycle) {
+    throw Problem.stalled('LineageCycle', `The lineage is a cycle: ${cycle.join(' -> ')}. Remove one of these links.`);
+  }
+  return { kind: 'datasets', parents: [...new Set(datasets)].map((name) => planParent(name, around)) };
+}
+
+function planS3(location: S3Location, around: Surroundings): S3Place {
+  const { bucket, prefix = '', endpoint, region = DEFAULT_REGION, secretRef, ambientCredentials } = location;
+  const withoutSecret = ambientCredentials === true ? 'ambient' : 'anonymous';
+  const credentials = secretRef ? credentialsIn(secretRef.name, around) : withoutSecret;
+  return { kind: 's3', bucket, prefix, endpoint, region, credentials };
+}
+
+function credentialsIn(name: string, around: Surroundings): AccessKey {
+  const values = around.secret(name);
+  if (!values) {
+    throw Problem.stalled('SecretNotFound', `The Secret "${name}" does not exist in this namespace. Create it.`);
+  }
+  // Values made with `echo` or from a file end in a newline, which no real key does.
+  const optional = (field: string): string | undefined => values[field]?.trim() || undefined;
+  const required = (field: string): string => {
+    const value = optional(field);
+    if (value === undefined) throw Problem.stalled('SecretInvalid', `The Secret "${name}" has no ${field}. Add it.`);
+    return value;
+  };
+  return {
+    accessKeyId: required('AWS_ACCESS_KEY_ID'),
+    secretAccessKey: required('AWS_SECRET_ACCESS_KEY'),
+    sessionToken: optional('AWS_SESSION_TOKEN'),
+  };
+}
+
+function planParent(name: string, around: Surroundings): Parent {
+  const parent = around.dataset(name);
+  if (!parent)
+    throw Problem.transient('ParentNotFound', `Waiting for the parent dataset "${name}", which does not exist.`);
+  const [endpoint, key] = [parent.status?.endpoint, around.keyOf(parent)];
+  if (endpoint === undefined || !key) {
+    throw Problem.transient('ParentNotReady', `Waiting for the parent dataset "${name}" to get its endpoint.`);
+  }
+  return { name, endpoint, key };
+}
+
+function parentSnapshots(names: string[], around: Surroundings): Record<string, string> {
+  return Object.fromEntries(
+    names.flatMap((name) => {
+      const snapshot = around.dataset(name)?.status?.snapshot;
+      return snapshot === undefined ? [] : [[name, snapshot]];
+    }),
+  );
+}
+
+/** The path from the dataset back to itself, if there is one. */
+function findCycle(dataset: PersistedDataset, around: Surroundings): string[] | undefined {
+  const visited = new Set<string>();
+  const walk = (current: PersistedDataset | undefined, path: string[]): string[] | undefined => {
+    for (const name of current?.spec.source.datasets ?? []) {
+      if (name === dataset.metadata.name) return [...path, name];
+      if (visited.has(name)) continue;
+      visited.add(name);
+      const cycle = walk(around.dataset(name), [...path, name]);
+      if (cycle) return cycle;
+    }
+    return undefined;
+  };
+  return walk(dataset, [dataset.metadata.name]);
+}

@@ -1,0 +1,78 @@
+import type { Catalog, CatalogDataset } from '../api/catalog.ts';
+import type { DatasetReport, ExecutorReport, SnapshotHeader } from '../api/report.ts';
+import { decodeHoldings, has, type Holdings, isHeld, NO_ROOM } from './holdings.ts';
+
+/** The latest report of each executor that answers, by its name. */
+export type Reports = ReadonlyMap<string, ExecutorReport>;
+
+export interface PartitionCounts {
+  total: number;
+  cached: number;
+  underReplicated: number;
+  colocated: number;
+  /** Not cached, because no executor has room for it. */
+  noRoom: number;
+}
+
+/** What a cluster's executors hold of one dataset. */
+export interface Census {
+  /** From the executors that answer and know the dataset. */
+  reports: DatasetReport[];
+  snapshot: SnapshotHeader | undefined;
+  /** By executor, for those that are on that snapshot. */
+  holdings: Map<string, Holdings>;
+  partitions: PartitionCounts;
+  memoryBytes: number;
+  diskBytes: number;
+}
+
+export function isNewer(candidate: SnapshotHeader, than: SnapshotHeader | undefined): boolean {
+  if (!than) return true;
+  return candidate.sequence === than.sequence ? candidate.id > than.id : candidate.sequence > than.sequence;
+}
+
+export function takeCensus(entry: CatalogDataset, catalog: Catalog, reports: Reports): Census {
+  const answers = catalog.members.flatMap((member) => {
+    const report = reports.get(member.name)?.datasets.find(({ uid }) => uid === entry.uid);
+    return report ? [{ member, report }] : [];
+  });
+  let snapshot: SnapshotHeader | undefined;
+  for (const { report } of answers) {
+    if (report.snapshot?.sourceId === entry.sourceId && isNewer(report.snapshot, snapshot)) snapshot = report.snapshot;
+  }
+  const holders = answers
+    .filter(({ report }) => snapshot && report.snapshot?.id === snapshot.id)
+    .map(({ member, report }) => ({ ...member, holdings: decodeHoldings(report.holdings) }));
+  return {
+    reports: answers.map(({ report }) => report),
+    snapshot,
+    holdings: new Map(holders.map(({ name, holdings }) => [name, holdings])),
+    partitions: countPartitions(snapshot?.partitions ?? 0, entry.replication, holders),
+    memoryBytes: answers.reduce((sum, { report }) => sum + report.memoryBytes, 0),
+    diskBytes: answers.reduce((sum, { report }) => sum + report.diskBytes, 0),
+  };
+}
+
+function countPartitions(
+  total: number,
+  replication: number,
+  holders: { name: string; node?: string; holdings: Holdings }[],
+): PartitionCounts {
+  const counts = { total, cached: 0, underReplicated: 0, colocated: 0, noRoom: 0 };
+  const nodes: string[] = [];
+  for (let index = 0; index < total; index++) {
+    let [copies, turnedAway] = [0, false];
+    nodes.length = 0;
+    for (const { name, node = name, holdings } of holders) {
+      turnedAway ||= has(holdings[index], NO_ROOM);
+      if (!isHeld(holdings[index])) continue;
+      copies++;
+      if (!nodes.includes(node)) nodes.push(node);
+    }
+    if (copies > 0) counts.cached++;
+    if (copies === 0 && turnedAway) counts.noRoom++;
+    if (copies > 0 && copies < replication) counts.underReplicated++;
+    if (nodes.length < Math.min(copies, replication)) counts.colocated++;
+  }
+  return counts;
+}

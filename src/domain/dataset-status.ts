@@ -1,0 +1,119 @@
+import type { CatalogDataset, ProblemReport } from '../api/catalog.ts';
+import type {
+  PersistedDataset,
+  PersistedDatasetSpec,
+  PersistedDatasetStatus,
+  Requests,
+} from '../api/persisted-dataset.ts';
+import { formatBytes } from '../api/units.ts';
+import { clusterNameOf } from './catalog-plan.ts';
+import { type Census, takeCensus } from './census.ts';
+import type { ClusterObservation } from './cluster-status.ts';
+import { no, reconcilingVerdict, stalledVerdict, stampConditions, timestamp } from './conditions.ts';
+import { datasetVerdicts } from './dataset-verdicts.ts';
+
+const SHORT_ID = 12;
+const MAX_INPUTS_SHOWN = 64;
+
+export interface DatasetObservation {
+  /** The entry planned from this generation of the dataset. */
+  entry: CatalogDataset;
+  cluster: ClusterObservation;
+  secretName: string;
+}
+
+/** Equal observations give an equal status, so a runtime that writes only changes writes nothing at rest. */
+export function datasetStatus(
+  dataset: PersistedDataset,
+  seen: DatasetObservation,
+  nowMs: number,
+): PersistedDatasetStatus {
+  const { entry, cluster, secretName } = seen;
+  const census = takeCensus(entry, cluster.catalog, cluster.reports);
+  const { snapshot, memoryBytes, diskBytes } = census;
+  const { total, cached, underReplicated, colocated } = census.partitions;
+  const table = snapshot?.table;
+  const fraction = total === 0 ? Number(snapshot !== undefined) : cached / total;
+  return {
+    observedGeneration: dataset.metadata.generation,
+    conditions: stampConditions(datasetVerdicts({ entry, census, cluster }), dataset, nowMs),
+    cluster: clusterNameOf(dataset),
+    endpoint: cluster.endpoint,
+    secretName,
+    ...(snapshot && {
+      snapshot: snapshot.id.slice(0, SHORT_ID),
+      snapshotTime: timestamp(snapshot.createdAtMs),
+      files: snapshot.files,
+      sizeBytes: snapshot.sizeBytes,
+    }),
+    ...(table && { rows: table.rows, schema: table.columns }),
+    lineage: {
+      id: entry.lineageId,
+      inputs: describeInputs(dataset.spec.source),
+      ...(table && { transform: table.narrow ? 'Narrow' : 'Wide' }),
+    },
+    partitions: { total, cached, underReplicated, ...(colocated > 0 && { colocated }) },
+    memoryBytes,
+    diskBytes,
+    display: {
+      fractionCached: `${Math.floor(fraction * 100)}%`,
+      memory: formatBytes(memoryBytes),
+      disk: formatBytes(diskBytes),
+    },
+    handled: handledRequests(entry, census, dataset.status?.handled),
+  };
+}
+
+/** The status of a dataset that no cluster holds, such as one whose cluster does not exist. */
+export function unplacedStatus(
+  dataset: PersistedDataset,
+  problem: ProblemReport,
+  nowMs: number,
+): PersistedDatasetStatus {
+  const stalled = problem.stalled ? problem : undefined;
+  const ready = no(problem.reason, problem.message);
+  const verdicts = {
+    Ready: ready,
+    Materialized: no('NoSnapshot', 'There is no snapshot yet.'),
+    Replicated: no('NothingCached', 'No partition is cached.'),
+    Reconciling: reconcilingVerdict(stalled, [ready]),
+    Stalled: stalledVerdict(stalled),
+  };
+  return {
+    observedGeneration: dataset.metadata.generation,
+    conditions: stampConditions(verdicts, dataset, nowMs),
+    cluster: clusterNameOf(dataset),
+  };
+}
+
+export function clusterNotFound(name: string): ProblemReport {
+  const message = `The CacheCluster "${name}" does not exist in this namespace. Create it, or remove spec.cluster.`;
+  return { reason: 'ClusterNotFound', message, stalled: true };
+}
+
+export function clusterNameTaken(name: string): ProblemReport {
+  const message = `A CacheCluster named "${name}" exists and is not this dataset's own. Set spec.cluster to use it, or rename one.`;
+  return { reason: 'ClusterNameTaken', message, stalled: true };
+}
+
+function handledRequests({ requests }: CatalogDataset, { reports, snapshot }: Census, before: Requests = {}): Requests {
+  const done: Record<keyof Requests, boolean> = {
+    refresh: reports.every((report) => report.deferred || (snapshot && report.snapshot?.refresh === requests.refresh)),
+    clear: reports.every(({ cleared }) => cleared === requests.clear),
+    fill: reports.every(({ filled }) => filled === requests.fill),
+  };
+  const handled: Requests = {};
+  for (const kind of ['refresh', 'clear', 'fill'] as const) {
+    const value = reports.length > 0 && done[kind] ? requests[kind] : before[kind];
+    if (value !== undefined) handled[kind] = value;
+  }
+  return handled;
+}
+
+function describeInputs({ s3, http, volume, datasets }: PersistedDatasetSpec['source']): string[] {
+  if (s3) return [`s3://${s3.bucket}/${s3.prefix ?? ''}`];
+  // A query string may hold a signature.
+  if (http) return http.urls.slice(0, MAX_INPUTS_SHOWN).map((url) => url.replace(/[?#].*/, ''));
+  if (datasets) return datasets.map((name) => `dataset:${name}`);
+  return [`volume:${[volume?.claimName, volume?.path].filter(Boolean).join('/')}`];
+}

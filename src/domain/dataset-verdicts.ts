@@ -1,0 +1,132 @@
+import type { CatalogDataset, ProblemReport } from '../api/catalog.ts';
+import type { Census } from './census.ts';
+import { type ClusterObservation, readyExecutors } from './cluster-status.ts';
+import { no, reconcilingVerdict, stalledVerdict, type Verdict, yes } from './conditions.ts';
+
+export interface Evidence {
+  entry: CatalogDataset;
+  census: Census;
+  cluster: ClusterObservation;
+}
+
+/** Every condition of a dataset, from what its executors report. */
+export function datasetVerdicts(evidence: Evidence): Record<string, Verdict | undefined> {
+  const { entry, census } = evidence;
+  const stalled = stalledProblem(evidence);
+  const ready = readyVerdict(evidence);
+  const replicated = replicatedVerdict(evidence);
+  const repairing = census.partitions.underReplicated > 0 ? [replicated] : [];
+  return {
+    Ready: ready,
+    Materialized: materializedVerdict(evidence),
+    Replicated: replicated,
+    Checkpointed: entry.checkpoint && checkpointedVerdict(evidence),
+    Reconciling: reconcilingVerdict(stalled, [ready, ...repairing]),
+    Stalled: stalledVerdict(stalled),
+  };
+}
+
+/** Reports made before the latest change of spec say nothing about it. */
+function currentReports({ entry, census }: Evidence): Census['reports'] {
+  return census.reports.filter(({ revision }) => revision === entry.revision);
+}
+
+function lineageProblem(evidence: Evidence): ProblemReport | undefined {
+  const { source } = evidence.entry;
+  if (source.kind === 'blocked') return source.problem;
+  const problems = currentReports(evidence).flatMap(({ problem }) => problem ?? []);
+  return problems.find(({ stalled }) => stalled) ?? problems[0];
+}
+
+function checkpointProblem(evidence: Evidence): ProblemReport | undefined {
+  const { checkpoint } = evidence.entry;
+  if (checkpoint?.kind === 'blocked') return checkpoint.problem;
+  return currentReports(evidence).find((report) => report.checkpoint?.problem)?.checkpoint?.problem;
+}
+
+function replicationProblem({ entry, cluster }: Evidence): ProblemReport | undefined {
+  const executors = cluster.catalog.members.filter(({ draining }) => !draining).length;
+  if (entry.level === 'NONE' || entry.replication <= executors) return undefined;
+  const message =
+    `${entry.replication} copies need ${entry.replication} executors, and the cluster "${cluster.catalog.cluster.name}" ` +
+    `has ${executors}. Raise its replicas, or lower the replication.`;
+  return { reason: 'TooFewExecutors', message, stalled: true };
+}
+
+function stalledProblem(evidence: Evidence): ProblemReport | undefined {
+  const problems = [
+    lineageProblem(evidence),
+    evidence.cluster.problem,
+    replicationProblem(evidence),
+    checkpointProblem(evidence),
+  ];
+  return problems.find((problem) => problem?.stalled);
+}
+
+function isCheckpointed({ census }: Evidence): boolean {
+  return census.reports.some(
+    ({ checkpoint }) => checkpoint?.written !== undefined && checkpoint.written === census.snapshot?.id,
+  );
+}
+
+function readyVerdict(evidence: Evidence): Verdict {
+  const { entry, census, cluster } = evidence;
+  const { snapshot, partitions } = census;
+  const problem = lineageProblem(evidence);
+  const waiting = (reason: string, message: string, cause = problem): Verdict =>
+    cause ? no(cause.reason, cause.message) : no(reason, message);
+
+  const reports = currentReports(evidence);
+  const executors = readyExecutors(cluster);
+  if (executors === 0) return waiting('NoExecutors', 'No executor is ready.', cluster.problem ?? problem);
+  if (reports.length < executors) return waiting('Publishing', 'The executors have yet to receive this spec.');
+
+  if (snapshot?.lineageId !== entry.lineageId) {
+    const deferred = !snapshot && !problem && !entry.eager && reports.some((report) => report.deferred);
+    if (deferred) return yes('Serving', 'Reads are served. The first listing or read makes the snapshot.');
+    return waiting(
+      'Listing',
+      entry.sql === undefined ? 'Listing the source.' : 'Preparing the transform.',
+      problem ?? checkpointProblem(evidence),
+    );
+  }
+
+  const missing = partitions.total - partitions.cached;
+  if (problem && missing > 0 && !isCheckpointed(evidence)) return no(problem.reason, problem.message);
+  if (entry.eager && entry.level !== 'NONE' && !reports.some(({ dormant }) => dormant)) {
+    if (missing > partitions.noRoom)
+      return no('Loading', `${partitions.cached} of ${partitions.total} partitions are loaded.`);
+  }
+  return yes('Serving', problem ? `Reads are served without the source. ${problem.message}` : 'Reads are served.');
+}
+
+function materializedVerdict({ entry, census }: Evidence): Verdict {
+  const { total, cached, noRoom } = census.partitions;
+  if (entry.level === 'NONE') return no('LevelNone', 'The storage level NONE caches nothing.');
+  if (!census.snapshot) return no('NoSnapshot', 'There is no snapshot yet.');
+  if (census.snapshot.lineageId !== entry.lineageId) return no('Outdated', 'The snapshot is of an earlier transform.');
+  const counted = `${cached} of ${total} partitions are cached.`;
+  if (cached === total) return yes('Materialized', counted);
+  if (noRoom > 0) return no('NoRoom', `${counted} ${noRoom} do not fit, and are served from lineage.`);
+  return no(cached === 0 ? 'NotCached' : 'PartlyCached', counted);
+}
+
+function replicatedVerdict({ entry, census }: Evidence): Verdict {
+  const { total, cached, underReplicated, colocated } = census.partitions;
+  const copies = entry.replication === 1 ? '1 copy' : `${entry.replication} copies`;
+  // Vacuous truth would let `kubectl wait` return before anything is loaded, or after everything is lost.
+  if (cached === 0 && (total > 0 || !census.snapshot)) return no('NothingCached', 'No partition is cached.');
+  if (underReplicated > 0) {
+    return no('UnderReplicated', `${underReplicated} of ${cached} cached partitions have fewer than ${copies}.`);
+  }
+  const full = `Every cached partition has ${copies}.`;
+  if (colocated > 0) return yes('CopiesShareNodes', `${full} Those of ${colocated} had to share a node: add nodes.`);
+  return yes('Replicated', full);
+}
+
+function checkpointedVerdict(evidence: Evidence): Verdict {
+  const problem = checkpointProblem(evidence);
+  if (problem) return no(problem.reason, problem.message);
+  if (isCheckpointed(evidence)) return yes('Checkpointed', 'The checkpoint holds the current snapshot.');
+  return no('CheckpointPending', 'The checkpoint is written once the dataset has been loaded or read.');
+}

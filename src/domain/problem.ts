@@ -1,0 +1,39 @@
+import type { ProblemReport } from '../api/catalog.ts';
+
+/** A failure that users see, in a condition or an S3 error. Its message names the cause and holds no secret. */
+export class Problem extends Error {
+  readonly reason: string;
+  readonly stalled: boolean;
+
+  constructor({ reason, message, stalled }: ProblemReport, options?: ErrorOptions) {
+    super(message, options);
+    this.reason = reason;
+    this.stalled = stalled;
+  }
+
+  /** A person must act. */
+  static stalled(reason: string, message: string, cause?: unknown): Problem {
+    return new Problem({ reason, message, stalled: true }, { cause });
+  }
+
+  /** Trying again later may be enough. */
+  static transient(reason: string, message: string, cause?: unknown): Problem {
+    return new Problem({ reason, message, stalled: false }, { cause });
+  }
+}
+
+/** The bytes that a snapshot pinned can no longer be had: a source file changed or went, or a recompute differs. */
+export class SnapshotOutdated extends Problem {
+  constructor(message: string, cause?: unknown) {
+    super({ reason: 'SnapshotOutdated', message, stalled: false }, { cause });
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function reportOf(error: unknown): ProblemReport {
+  if (error instanceof Problem) return { reason: error.reason, message: error.message, stalled: error.stalled };
+  return { reason: 'InternalError', message: messageOf(error), stalled: false };
+}

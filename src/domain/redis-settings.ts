@@ -1,0 +1,25 @@
+const MIB = 2 ** 20;
+
+/** Arguments for `redis-server` or `valkey-server`. The executor sets `maxmemory`, so that it can change in place. */
+export function redisArguments(socketPath: string): string[] {
+  const settings = {
+    port: '0',
+    unixsocket: socketPath,
+    unixsocketperm: '660',
+    save: '',
+    appendonly: 'no',
+    'maxmemory-policy': 'noeviction',
+    loglevel: 'warning',
+  };
+  return Object.entries(settings).flatMap(([name, value]) => [`--${name}`, value]);
+}
+
+/** A backstop above the block manager's own count, with room for connections' buffers. */
+export function redisMaxMemoryBytes(tierBytes: number): number {
+  return Math.ceil(tierBytes * 1.1) + 64 * MIB;
+}
+
+/** A container limit that Redis stays under, fragmentation included. */
+export function redisLimitBytes(tierBytes: number): number {
+  return Math.ceil((tierBytes * 1.25) / MIB + 128) * MIB;
+}

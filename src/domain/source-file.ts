@@ -1,0 +1,14 @@
+/** One file of a source, as a listing pinned it. */
+export interface SourceFile {
+  /** Its path relative to the source. */
+  key: string;
+  /** The parent that it belongs to, when the source is other datasets. */
+  table?: string;
+  /** Absent when the server does not say. */
+  size?: number;
+  /** Changes whenever the bytes do. Absent when the server offers nothing to go by. */
+  version?: string;
+  modifiedMs: number;
+  /** Its size and version are known, and any range of it can be read. Otherwise it can only be read whole. */
+  ranged: boolean;
+}

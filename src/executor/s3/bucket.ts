@@ -1,0 +1,47 @@
+import type { AccessKey } from '../../api/catalog.ts';
+import type { ByteRange } from '../../domain/range.ts';
+
+export interface StoredObject {
+  readonly key: string;
+  readonly size: number;
+  /** 32 hex digits that change whenever the bytes do. Not an MD5 sum. */
+  readonly etag: string;
+  readonly modifiedMs: number;
+}
+
+/** One snapshot of a dataset. */
+export interface Listing {
+  /** In the order of `compareKeys`. */
+  readonly objects: readonly StoredObject[];
+  find(key: string): StoredObject | undefined;
+  /**
+   * Sends a range of one of this listing's objects to the sink, in order. Throws `SnapshotOutdated` when those bytes
+   * can no longer be had; the bucket's next listing then says what replaces them.
+   */
+  read(object: StoredObject, range: ByteRange, sink: Sink): Promise<void>;
+}
+
+export interface Sink {
+  /** The buffer is reused as soon as the promise settles. Rejects when the reader has gone or been given up on. */
+  write(bytes: Buffer): Promise<void>;
+}
+
+/** A dataset, as the S3 gateway sees it. Failures are `Problem`s. */
+export interface Bucket {
+  readonly name: string;
+  readonly createdAtMs: number;
+  readonly key: AccessKey;
+  readonly anonymous: boolean;
+  /** A promise only when the snapshot has yet to be made, which can take long and goes on if the caller gives up. */
+  listing(): Listing | Promise<Listing>;
+  /** Counts an error response by its S3 code. */
+  countError(code: string): void;
+}
+
+export interface Buckets {
+  /** False until the executor has its catalog, and so cannot tell a missing bucket from one it has not heard of. */
+  readonly ready: boolean;
+  all(): Iterable<Bucket>;
+  named(name: string): Bucket | undefined;
+  withKey(accessKeyId: string): Bucket | undefined;
+}

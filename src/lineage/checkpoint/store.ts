@@ -1,0 +1,23 @@
+import type { ByteRange } from '../../domain/range.ts';
+
+export interface CheckpointContent {
+  snapshotId: string;
+  /** The snapshot as executors store it. The manifest carries it, and `latest` gives it back. */
+  snapshot: string;
+  files: readonly { key: string; size: number }[];
+  read(key: string): AsyncIterable<Buffer>;
+}
+
+/**
+ * The checkpoints of one lineage in one location. Every failure is a `Problem`, with the reason `CheckpointDamaged`
+ * when a manifest or a file is not as it was written.
+ */
+export interface CheckpointStore {
+  /** The complete checkpoint that was written last, if there is one. Its files' presence and sizes are checked. */
+  latest(signal: AbortSignal): Promise<{ snapshotId: string; snapshot: string } | undefined>;
+  /** Writes the files, then the manifest, then removes the checkpoints that this one supersedes. */
+  write(content: CheckpointContent, signal: AbortSignal): Promise<void>;
+  /** Yields only bytes that match the manifest's checksums. The caller may keep the chunks. */
+  read(snapshotId: string, key: string, range: ByteRange, signal: AbortSignal): AsyncIterable<Buffer>;
+  close(): void;
+}
