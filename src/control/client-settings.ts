@@ -1,0 +1,122 @@
+import type { AccessKey } from '../api/catalog.ts';
+import { DEFAULT_REGION } from '../domain/catalog-plan.ts';
+
+export const CLIENT_TARGETS = ['shell', 'spark', 'duckdb', 'python'] as const;
+export type ClientTarget = (typeof CLIENT_TARGETS)[number];
+
+export interface ClientAccess {
+  bucket: string;
+  endpoint: string;
+  /** Without it, the settings take the key from AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY. */
+  key?: AccessKey | undefined;
+}
+
+/** What a client needs to read one dataset, in its own language. Every value is quoted for that language. */
+export function clientSettings(target: ClientTarget, access: ClientAccess): string {
+  const lines = { shell, spark, duckdb, python }[target](access);
+  return `${lines.join('\n')}\n`;
+}
+
+/** For `eval`. Serves the AWS CLI and SDKs, boto3, Polars, pyarrow and rclone. */
+function shell({ endpoint, key }: ClientAccess): string[] {
+  const variables = {
+    ...(key && { AWS_ACCESS_KEY_ID: key.accessKeyId, AWS_SECRET_ACCESS_KEY: key.secretAccessKey }),
+    AWS_ENDPOINT_URL: endpoint,
+    AWS_REGION: DEFAULT_REGION,
+    AWS_DEFAULT_REGION: DEFAULT_REGION,
+    AWS_ALLOW_HTTP: 'true',
+  };
+  return Object.entries(variables).map(([name, value]) => `export ${name}=${shellWord(value)}`);
+}
+
+/** A properties file. The settings are per bucket, so that a job's other buckets still work. */
+function spark({ bucket, endpoint, key }: ClientAccess): string[] {
+  const settings = {
+    endpoint,
+    'endpoint.region': DEFAULT_REGION,
+    'path.style.access': 'true',
+    'connection.ssl.enabled': String(isSecure(endpoint)),
+    'aws.credentials.provider': 'org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider',
+    'access.key': key?.accessKeyId ?? '${env.AWS_ACCESS_KEY_ID}',
+    'secret.key': key?.secretAccessKey ?? '${env.AWS_SECRET_ACCESS_KEY}',
+  };
+  return Object.entries(settings).map(
+    ([name, value]) => `${propertyText(`spark.hadoop.fs.s3a.bucket.${bucket}.${name}`)}=${propertyText(value)}`,
+  );
+}
+
+/** A secret scoped to the bucket. The scope ends in a slash because DuckDB matches it as a prefix. */
+function duckdb({ bucket, endpoint, key }: ClientAccess): string[] {
+  const options = [
+    'TYPE s3',
+    `KEY_ID ${key ? sqlString(key.accessKeyId) : "getenv('AWS_ACCESS_KEY_ID')"}`,
+    `SECRET ${key ? sqlString(key.secretAccessKey) : "getenv('AWS_SECRET_ACCESS_KEY')"}`,
+    `ENDPOINT ${sqlString(endpoint.replace(/^https?:\/\//, ''))}`,
+    `REGION ${sqlString(DEFAULT_REGION)}`,
+    "URL_STYLE 'path'",
+    `USE_SSL ${String(isSecure(endpoint))}`,
+    `SCOPE ${sqlString(`s3://${bucket}/`)}`,
+  ];
+  return [`CREATE OR REPLACE SECRET ${sqlName(`larder_${bucket}`)} (`, `  ${options.join(',\n  ')}`, ');'];
+}
+
+/** One dictionary for each library, since no two agree on names. The process's environment is left alone. */
+function python({ endpoint, key }: ClientAccess): string[] {
+  const id = key ? pythonString(key.accessKeyId) : 'os.environ["AWS_ACCESS_KEY_ID"]';
+  const secret = key ? pythonString(key.secretAccessKey) : 'os.environ["AWS_SECRET_ACCESS_KEY"]';
+  const [url, region] = [pythonString(endpoint), pythonString(DEFAULT_REGION)];
+  const dictionary = (name: string, use: string, entries: Record<string, string>): string[] => [
+    `# ${use}`,
+    `${name} = {`,
+    ...Object.entries(entries).map(([field, value]) => `    "${field}": ${value},`),
+    '}',
+  ];
+  return [
+    ...(key ? [] : ['import os', '']),
+    ...dictionary('storage_options', 'polars.scan_parquet(url, storage_options=storage_options)', {
+      aws_access_key_id: id,
+      aws_secret_access_key: secret,
+      aws_endpoint_url: url,
+      aws_region: region,
+      aws_allow_http: '"true"',
+    }),
+    ...dictionary('pyarrow_options', 'pyarrow.fs.S3FileSystem(**pyarrow_options)', {
+      access_key: id,
+      secret_key: secret,
+      endpoint_override: url,
+      region,
+    }),
+    ...dictionary('boto3_options', 'boto3.client("s3", **boto3_options)', {
+      aws_access_key_id: id,
+      aws_secret_access_key: secret,
+      endpoint_url: url,
+      region_name: region,
+    }),
+  ];
+}
+
+function isSecure(endpoint: string): boolean {
+  return endpoint.startsWith('https:');
+}
+
+/** Bare where that is safe, so that the lines also suit programs that split them at `=`. */
+export function shellWord(text: string): string {
+  return /^[\w@%+:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
+}
+
+function propertyText(text: string): string {
+  return text.replace(/[^!-~]|[\\=]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+function sqlString(text: string): string {
+  return `'${text.replaceAll("'", "''")}'`;
+}
+
+function sqlName(text: string): string {
+  return `"${text.replaceAll('"', '""')}"`;
+}
+
+/** Every escape that JSON writes means the same in Python. */
+function pythonString(text: string): string {
+  return JSON.stringify(text);
+}
