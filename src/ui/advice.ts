@@ -1,0 +1,119 @@
+import type { PersistedDataset } from '../api/persisted-dataset.ts';
+import { STORAGE_LEVEL_NAMES } from '../api/storage-level.ts';
+import { formatBytes } from '../api/units.ts';
+import { has, IN_MEMORY, isHeld, NO_ROOM } from '../domain/holdings.ts';
+import { replicationOf, STORAGE_LEVELS } from '../domain/storage-level.ts';
+import type { Advice, Traffic } from './api.ts';
+import { currentHoldings, type Sighting } from './sighting.ts';
+import { sumOf, trafficOf } from './traffic.ts';
+
+const HOUR_MS = 3_600_000;
+/** Placement is uneven and a sample is only a sample, so a fit is promised only with this much to spare. */
+const USABLE_SHARE = 0.8;
+/** Evicted and missed this many times over, a dataset is going round in a loop. */
+const LOOP_ROUNDS = 2;
+/** One scan reads footers and headers more than once. */
+const ONE_SCAN = 1.2;
+
+interface Evidence {
+  spec: PersistedDataset['spec'];
+  sightings: readonly Sighting[];
+  traffic: Traffic;
+  sizeBytes: number;
+  partitions: number;
+  copies: { inMemory: number; onlyOnDisk: number; turnedAway: number };
+  nowMs: number;
+}
+
+/** The most useful thing that the numbers support, if they support any. */
+export function adviceFor({ spec }: PersistedDataset, sightings: readonly Sighting[], nowMs: number): Advice | null {
+  const { snapshot, holdings } = currentHoldings(sightings);
+  if (!snapshot || snapshot.sizeBytes === 0) return null;
+  const copies = { inMemory: 0, onlyOnDisk: 0, turnedAway: 0 };
+  for (const held of holdings.values()) {
+    for (const flags of held) {
+      if (has(flags, IN_MEMORY)) copies.inMemory++;
+      else if (isHeld(flags)) copies.onlyOnDisk++;
+      else if (has(flags, NO_ROOM)) copies.turnedAway++;
+    }
+  }
+  const traffic = trafficOf(sightings.map(({ report }) => report.usage));
+  const { sizeBytes, partitions } = snapshot;
+  const evidence = { spec, sightings, traffic, sizeBytes, partitions, copies, nowMs };
+  return wouldFitSerialized(evidence) ?? evictingInLoop(evidence) ?? mostlySpilled(evidence) ?? readOnce(evidence);
+}
+
+/** The memory of the cluster that other datasets do not use. */
+function memoryRoomBytes(sightings: readonly Sighting[]): number {
+  return sumOf(sightings, ({ executor: { memory }, report }) => {
+    return memory.capacityBytes - memory.usedBytes + report.memoryBytes;
+  });
+}
+
+function wouldFitSerialized({ spec, sightings, sizeBytes, copies }: Evidence): Advice | null {
+  const level = STORAGE_LEVELS[spec.storageLevel];
+  if (!level.useMemory || level.serialized || copies.onlyOnDisk + copies.turnedAway === 0) return null;
+  const fractions = sightings.flatMap(({ report }) => report.usage.compressedFraction ?? []);
+  if (fractions.length === 0) return null;
+
+  const rawBytes = sizeBytes * replicationOf(spec);
+  const compressedBytes = Math.round(rawBytes * Math.max(...fractions));
+  const roomBytes = memoryRoomBytes(sightings);
+  if (rawBytes <= roomBytes || compressedBytes > roomBytes * USABLE_SHARE) return null;
+  const serialized = STORAGE_LEVEL_NAMES.find((name) => {
+    const { useMemory, useDisk, serialized, replication } = STORAGE_LEVELS[name];
+    return serialized && useMemory && useDisk === level.useDisk && replication === level.replication;
+  });
+  if (serialized === undefined) return null;
+  return {
+    kind: 'WouldFitSerialized',
+    message: `It would fit in memory at ${serialized}: about ${formatBytes(compressedBytes)} of the ${formatBytes(roomBytes)} available.`,
+  };
+}
+
+function evictingInLoop({ spec, traffic, sizeBytes, partitions }: Evidence): Advice | null {
+  const { evictions, readBytes } = traffic;
+  if (evictions < LOOP_ROUNDS * partitions * replicationOf(spec)) return null;
+  if (readBytes.source < LOOP_ROUNDS * sizeBytes) return null;
+  const remedy = STORAGE_LEVELS[spec.storageLevel].useDisk
+    ? 'a larger disk'
+    : 'more memory, or use a level that spills';
+  return {
+    kind: 'EvictingInLoop',
+    message: `It is evicted and loaded again in a loop (${evictions} evictions). Give the cluster ${remedy}.`,
+  };
+}
+
+function mostlySpilled({ spec, sightings, sizeBytes, copies }: Evidence): Advice | null {
+  const { inMemory, onlyOnDisk } = copies;
+  const level = STORAGE_LEVELS[spec.storageLevel];
+  if (!level.useMemory || onlyOnDisk <= inMemory) return null;
+  // After a restart all is on disk although memory has room, and reads promote it without anyone's help.
+  const storedBytes = sumOf(sightings, ({ report }) => report.diskBytes + report.memoryBytes);
+  if (Math.min(storedBytes, sizeBytes * replicationOf(spec)) <= memoryRoomBytes(sightings)) return null;
+  const percent = Math.round((100 * onlyOnDisk) / (onlyOnDisk + inMemory));
+  return {
+    kind: 'MostlySpilled',
+    message: `${percent}% of its copies have spilled to disk. Give the cluster more memory, or free what it uses with DISK_ONLY.`,
+  };
+}
+
+function readOnce({ spec, sightings, traffic, sizeBytes, partitions, copies, nowMs }: Evidence): Advice | null {
+  const cachedShare = Math.min(1, (copies.inMemory + copies.onlyOnDisk) / (partitions * replicationOf(spec)));
+  const readBytes = traffic.savedBytes + traffic.readBytes.source;
+  if (spec.ttlAfterLastRead !== undefined || cachedShare === 0) return null;
+  if (readBytes > ONE_SCAN * cachedShare * sizeBytes) return null;
+  // Counts start again with each executor, so only the time since the latest start is evidence.
+  const eventsMs = sightings.flatMap(({ executor, report }) => [
+    executor.startedAtMs,
+    report.activeAtMs,
+    report.snapshot?.createdAtMs ?? 0,
+  ]);
+  const idleHours = Math.floor((nowMs - Math.max(...eventsMs)) / HOUR_MS);
+  if (idleHours < 1) return null;
+  const use = readBytes === 0 ? 'not read' : 'read only once, and not';
+  return {
+    kind: 'ReadOnce',
+    message: `It is cached but was ${use} in the last ${idleHours} h. Set ttlAfterLastRead, or unpersist it.`,
+  };
+}

@@ -1,0 +1,31 @@
+import type { PersistedDataset } from '../api/persisted-dataset.ts';
+import type { DatasetReport, ExecutorReport, SnapshotHeader } from '../api/report.ts';
+import { isNewer } from '../domain/census.ts';
+import { decodeHoldings, type Holdings } from '../domain/holdings.ts';
+
+/** What one executor says of one dataset. */
+export interface Sighting {
+  executor: ExecutorReport;
+  report: DatasetReport;
+}
+
+export function sightingsOf(dataset: PersistedDataset, reports: readonly ExecutorReport[]): Sighting[] {
+  return reports.flatMap((executor) => {
+    const report = executor.datasets.find(({ uid }) => uid === dataset.metadata.uid);
+    return report ? [{ executor, report }] : [];
+  });
+}
+
+/** By executor. Those still on an earlier snapshot are left out, since their partitions are numbered differently. */
+export function currentHoldings(sightings: readonly Sighting[]): {
+  snapshot: SnapshotHeader | undefined;
+  holdings: Map<string, Holdings>;
+} {
+  let snapshot: SnapshotHeader | undefined;
+  for (const { report } of sightings) {
+    if (report.snapshot && isNewer(report.snapshot, snapshot)) snapshot = report.snapshot;
+  }
+  const current = sightings.filter(({ report }) => snapshot && report.snapshot?.id === snapshot.id);
+  const holdings = new Map(current.map(({ executor, report }) => [executor.name, decodeHoldings(report.holdings)]));
+  return { snapshot, holdings };
+}
