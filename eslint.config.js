@@ -34,7 +34,7 @@ export default defineConfig(
   { ignores: ['dist', '.larder', '.tools'] },
   js.configs.recommended,
   {
-    files: ['**/*.ts'],
+    files: ['**/*.{ts,tsx}'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
