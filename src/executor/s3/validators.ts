@@ -1,0 +1,51 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { StoredObject } from './bucket.ts';
+import { S3Error } from './errors.ts';
+
+/** The suffix is that of an upload in one part. Without it, rclone and some SDKs would check the ETag as an MD5 sum. */
+export function etagOf(object: StoredObject): string {
+  return `"${object.etag}-1"`;
+}
+
+/** In whole seconds, as HTTP dates are, so that a listing and a HEAD agree. */
+export function lastModifiedOf(object: StoredObject): Date {
+  return new Date(Math.floor(object.modifiedMs / 1000) * 1000);
+}
+
+/** S3 takes an ETag with or without its quotes. */
+function listsEtag(list: string, object: StoredObject): boolean {
+  const etag = etagOf(object);
+  return list === etag || list.split(/\s*,\s*/).some((each) => each === '*' || each === etag || `"${each}"` === etag);
+}
+
+/** Positive if the object changed after the date. NaN, which fails every comparison, if that is not a date. */
+function changedSinceMs(date: string, object: StoredObject): number {
+  return lastModifiedOf(object).getTime() - Date.parse(date);
+}
+
+function preconditionFailed(condition: string): S3Error {
+  const message = `The object does not meet ${condition}: the dataset may have a new snapshot. List it again.`;
+  return new S3Error('PreconditionFailed', message, { details: { Condition: condition } });
+}
+
+/** As in RFC 9110, a condition on the ETag overrides its counterpart on the date. */
+export function checkPreconditions(headers: IncomingHttpHeaders, object: StoredObject): void {
+  const { 'if-match': etags, 'if-unmodified-since': date } = headers;
+  if (etags !== undefined) {
+    if (!listsEtag(etags, object)) throw preconditionFailed('If-Match');
+  } else if (date !== undefined && changedSinceMs(date, object) > 0) {
+    throw preconditionFailed('If-Unmodified-Since');
+  }
+}
+
+export function isNotModified(headers: IncomingHttpHeaders, object: StoredObject): boolean {
+  const { 'if-none-match': etags, 'if-modified-since': date } = headers;
+  if (etags !== undefined) return listsEtag(etags.replaceAll('W/', ''), object);
+  return date !== undefined && changedSinceMs(date, object) <= 0;
+}
+
+/** False when If-Range names another version, whose reader then needs the whole of this one. */
+export function rangeApplies(headers: IncomingHttpHeaders, object: StoredObject): boolean {
+  const validator = headers['if-range'];
+  return validator === undefined || validator === etagOf(object) || validator === lastModifiedOf(object).toUTCString();
+}
