@@ -35,3 +35,9 @@ export function acceptLeadingRuntimeOptions(program: Command): void {
     }
   });
 }
+
+/** The arguments that send another command to the same place. */
+export function runtimeArguments({ namespace, context, kubeconfig, state }: RuntimeOptions): string[] {
+  const flags = { '--namespace': namespace, '--context': context, '--kubeconfig': kubeconfig, '--state': state };
+  return Object.entries(flags).flatMap(([flag, value]) => (value === undefined ? [] : [flag, value]));
+}

@@ -1,0 +1,94 @@
+import type { Command } from 'commander';
+import type { CacheCluster } from '../../api/cache-cluster.ts';
+import type { PersistedDataset } from '../../api/persisted-dataset.ts';
+import { formatBytes } from '../../api/units.ts';
+import { shellWord } from '../../control/client-settings.ts';
+import { clusterNameOf } from '../../domain/catalog-plan.ts';
+import { replicationOf } from '../../domain/storage-level.ts';
+import { addRuntimeOptions, type RuntimeOptions, runtimeArguments } from '../runtime-options.ts';
+import { pickByName, withSession } from '../session.ts';
+import { coloured, counted, print } from '../terminal/output.ts';
+import { oneLine, printable } from '../terminal/printable.ts';
+import { tableLines } from '../terminal/table.ts';
+import { age } from '../views/age.ts';
+import { nextSteps, stateSentence } from '../views/dataset-story.ts';
+
+export function addDescribeCommand(program: Command): void {
+  const command = program
+    .command('describe')
+    .description('say what state a dataset is in, and what to do next')
+    .argument('<name>', 'the dataset');
+  addRuntimeOptions(command).action(describe);
+}
+
+async function describe(name: string, options: RuntimeOptions): Promise<void> {
+  await withSession(options, async ({ runtime, namespace }) => {
+    const [datasets, clusters] = await Promise.all([runtime.datasets(namespace), runtime.clusters(namespace)]);
+    const dataset = pickByName(datasets, name, { noun: 'dataset', namespace });
+    const cluster = clusters.find(({ metadata }) => metadata.name === clusterNameOf(dataset));
+    const children = datasets.filter(({ spec }) => spec.source.datasets?.includes(name));
+    const { conditions = [], schema = [] } = dataset.status ?? {};
+    const where = runtimeArguments(options).map(shellWord).join(' ');
+
+    print(coloured('bold', stateSentence(dataset)));
+    printSection('Dataset', facts(dataset, cluster, children));
+    printSection(
+      'Schema',
+      schema.map((column) => [column.name, column.type]),
+    );
+    printSection(
+      'Conditions',
+      conditions.map(({ type, status, reason, message, lastTransitionTime }) => {
+        return [type, status, reason, age(lastTransitionTime, Date.now()), oneLine(message)];
+      }),
+    );
+    printSection(
+      'Next',
+      nextSteps(dataset, where).map((step) => [step]),
+    );
+  });
+}
+
+function printSection(title: string, rows: string[][]): void {
+  if (rows.length === 0) return;
+  const lines = tableLines(rows.map((cells) => cells.map(printable)));
+  print(['', `${title}:`, ...lines.map((line) => `  ${line}`)].join('\n'));
+}
+
+function facts(dataset: PersistedDataset, cluster: CacheCluster | undefined, children: PersistedDataset[]): string[][] {
+  const { metadata, spec, status } = dataset;
+  const copies = replicationOf(spec);
+  const executors =
+    cluster && `${cluster.status?.readyReplicas ?? 0} of ${counted(cluster.spec.replicas, 'executor')} ready`;
+  const fields = {
+    Namespace: metadata.namespace,
+    Source: status?.lineage?.inputs.join(', '),
+    Include: spec.source.include,
+    Transform: spec.transform && list(oneLine(spec.transform.sql), status?.lineage?.transform),
+    'Read by': children.map((child) => child.metadata.name).join(', '),
+    Level: list(spec.storageLevel, `${copies} ${copies === 1 ? 'copy' : 'copies'}`, spec.materialization),
+    Snapshot: list(status?.snapshot, status?.snapshotTime && `${age(status.snapshotTime, Date.now())} old`),
+    Refresh: spec.refresh ? `every ${spec.refresh.interval}` : 'on request',
+    Expiry: spec.ttlAfterLastRead && `${spec.ttlAfterLastRead} after the last read`,
+    Size:
+      status?.files === undefined
+        ? undefined
+        : list(
+            counted(status.files, 'file'),
+            formatBytes(status.sizeBytes ?? 0),
+            status.rows === undefined ? undefined : counted(status.rows, 'row'),
+          ),
+    Held: status?.display && `${status.display.memory} in memory and ${status.display.disk} on disk, over all copies`,
+    Cluster: list(clusterNameOf(dataset), spec.cluster === undefined ? 'its own' : 'shared', executors),
+    Endpoint: status?.endpoint,
+    Access:
+      spec.access === 'Anonymous'
+        ? 'anonymous'
+        : status?.secretName && `with the key in the Secret ${status.secretName}`,
+  };
+  return Object.entries(fields).flatMap(([label, value]) => (value ? [[label, value]] : []));
+}
+
+function list(...parts: (string | undefined)[]): string {
+  return parts.filter(Boolean).join(', ');
+}

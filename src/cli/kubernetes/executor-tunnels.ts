@@ -1,0 +1,57 @@
+import type { KubeConfig } from '@kubernetes/client-node';
+import pRetry from 'p-retry';
+import type { ResourceName } from '../../control/runtime.ts';
+import { Problem } from '../../domain/problem.ts';
+import type { KubeClient } from '../../kube/client.ts';
+import { type Pod, PODS } from '../../kube/kinds.ts';
+import { executorPodSelector } from '../../operator/names.ts';
+import { explained } from './refusals.ts';
+import { Tunnel } from './tunnel.ts';
+
+/** A connection waits this long for a cluster whose only executor is restarting. */
+const RESTART_PATIENCE_MS = 60_000;
+const RETRY_INTERVAL_MS = 500;
+
+/** Tunnels to each ready executor of one cluster in turn. Any of them answers for any key. */
+export class ExecutorTunnels {
+  #turn = 0;
+  #listing: Promise<Pod[]> | undefined;
+
+  constructor(
+    private readonly config: KubeConfig,
+    private readonly client: KubeClient,
+    private readonly cluster: ResourceName,
+  ) {}
+
+  open(signal: AbortSignal): Promise<Tunnel> {
+    return pRetry(() => this.#openNext(signal), {
+      retries: Infinity,
+      maxRetryTime: RESTART_PATIENCE_MS,
+      minTimeout: RETRY_INTERVAL_MS,
+      factor: 1,
+      shouldRetry: ({ error }) => error instanceof Problem && !error.stalled,
+      signal,
+    });
+  }
+
+  async #openNext(signal: AbortSignal): Promise<Tunnel> {
+    const ready = (await this.#pods()).filter(isReady);
+    const pod = ready[this.#turn++ % ready.length];
+    if (pod) return Tunnel.open(this.config, pod.metadata, signal);
+    const { name, namespace } = this.cluster;
+    const message = `No executor of the cluster "${name}" is ready. See why with: kubectl -n ${namespace} describe ccl ${name}`;
+    throw Problem.transient('NoExecutors', message);
+  }
+
+  /** Connections that arrive together share one listing. */
+  #pods(): Promise<Pod[]> {
+    const selection = { namespace: this.cluster.namespace, labelSelector: executorPodSelector(this.cluster.name) };
+    this.#listing ??= explained(this.client.list(PODS, selection)).finally(() => (this.#listing = undefined));
+    return this.#listing;
+  }
+}
+
+function isReady({ metadata, status }: Pod): boolean {
+  const ready = status?.conditions?.find(({ type }) => type === 'Ready');
+  return metadata.deletionTimestamp === undefined && ready?.status === 'True';
+}

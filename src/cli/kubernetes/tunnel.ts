@@ -1,0 +1,74 @@
+import { once } from 'node:events';
+import type { Socket } from 'node:net';
+import { pipeline } from 'node:stream/promises';
+import type { KubeConfig } from '@kubernetes/client-node';
+import { type ClientOptions, createWebSocketStream, WebSocket } from 'ws';
+import { EXECUTOR_PORT } from '../../api/routes.ts';
+import type { ResourceName } from '../../control/runtime.ts';
+import { messageOf, Problem } from '../../domain/problem.ts';
+
+const PROTOCOL = 'v4.channel.k8s.io';
+const HANDSHAKE_TIMEOUT_MS = 10_000;
+const DATA_CHANNEL = 0;
+const PORT_NUMBER_BYTES = 2;
+
+/**
+ * One TCP connection to an executor, through the API server. The client library's own port-forward is not used: it has
+ * no deadline, and it buffers a whole response when the reader is slower than the cluster.
+ */
+export class Tunnel {
+  readonly #frames;
+
+  private constructor(private readonly webSocket: WebSocket) {
+    this.#frames = createWebSocketStream(webSocket, { readableObjectMode: true });
+    // Failures reach the caller through `open` or `carry`. Between the two, nothing else listens.
+    this.#frames.on('error', () => undefined);
+  }
+
+  static async open(config: KubeConfig, { namespace, name }: ResourceName, signal: AbortSignal): Promise<Tunnel> {
+    const server = config.getCurrentCluster()?.server.replace(/\/$/, '') ?? '';
+    const url = `${server}/api/v1/namespaces/${namespace}/pods/${name}/portforward?ports=${EXECUTOR_PORT}`;
+    const options: ClientOptions = { handshakeTimeout: HANDSHAKE_TIMEOUT_MS, perMessageDeflate: false };
+    await config.applyToHTTPSOptions(options);
+    const tunnel = new Tunnel(new WebSocket(url, PROTOCOL, options));
+    try {
+      await once(tunnel.webSocket, 'open', { signal });
+      return tunnel;
+    } catch (error) {
+      tunnel.close();
+      if (/\b40[13]$/.test(messageOf(error))) {
+        const remedy = `Ask for the verbs get and create on pods/portforward in the namespace "${namespace}".`;
+        throw Problem.stalled('Forbidden', `You may not port-forward to ${name}. ${remedy}`, error);
+      }
+      throw Problem.transient('ForwardFailed', `Port-forwarding to ${name} failed: ${messageOf(error)}.`, error);
+    }
+  }
+
+  /** Copies both ways until either side ends. */
+  async carry(socket: Socket): Promise<void> {
+    socket.on('data', (chunk: Buffer) => {
+      const frame = Buffer.concat([Buffer.of(DATA_CHANNEL), chunk]);
+      if (!this.#frames.write(frame)) socket.pause();
+    });
+    this.#frames.on('drain', () => socket.resume());
+    socket.once('close', () => this.close());
+    await pipeline(this.#frames, payloads, socket);
+  }
+
+  close(): void {
+    this.webSocket.terminate();
+  }
+}
+
+/** Each frame starts with its channel's number, and each channel's first frame goes on with the port's. */
+async function* payloads(frames: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  const started = new Set<number | undefined>();
+  for await (const frame of frames) {
+    const [channel] = frame;
+    const payload = frame.subarray(started.has(channel) ? 1 : 1 + PORT_NUMBER_BYTES);
+    started.add(channel);
+    if (payload.length === 0) continue;
+    if (channel !== DATA_CHANNEL) throw new Error(payload.toString());
+    yield payload;
+  }
+}

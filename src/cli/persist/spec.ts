@@ -1,0 +1,75 @@
+import type { S3Location } from '../../api/locations.ts';
+import type { PersistedDatasetSpec } from '../../api/persisted-dataset.ts';
+import { usageError } from '../exit.ts';
+import type { SpecFlags } from './flags.ts';
+import { parseLevel } from './level.ts';
+import { type Location, parseLocation, parseSource } from './location.ts';
+import { withReadOptions } from './read-options.ts';
+
+/** A spec as a person would write it: unchecked, and without the defaults. */
+export interface DraftSpec {
+  source: Location;
+  checkpoint?: Location | undefined;
+  [field: string]: unknown;
+}
+
+/** The spec that the flags describe. What they leave out is taken from `base`, when there is one. */
+export function draftSpec(flags: SpecFlags, base?: PersistedDatasetSpec): DraftSpec {
+  const source = { ...base?.source, ...(flags.source && parseSource(flags.source)) };
+  const checkpoint = flags.checkpoint === undefined ? base?.checkpoint : parseCheckpoint(flags.checkpoint);
+  if (flags.source && source.include !== undefined && flags.include !== undefined) {
+    throw usageError('--source already has a glob. Give it there or in --include, not in both.');
+  }
+  const [include, format] = [flags.include, flags.format?.toLowerCase()];
+  const access = s3Access(flags);
+  if (!source.s3 && !checkpoint?.s3 && Object.keys(access).length > 0) {
+    throw usageError('--endpoint, --region and the flags for credentials need an s3:// or gs:// source or checkpoint.');
+  }
+  const withAccess = ({ s3 }: Location): Location => (s3 ? { s3: { ...s3, ...access } } : {});
+  return {
+    ...base,
+    source: withReadOptions({ ...source, ...withAccess(source), ...given({ include, format }) }, flags.option ?? []),
+    ...(flags.sql !== undefined && { transform: { sql: flags.sql } }),
+    // A new level brings its own count of copies.
+    ...(flags.level !== undefined && { replication: undefined, ...parseLevel(flags.level) }),
+    ...given({ replication: flags.replication, ttlAfterLastRead: flags.ttl }),
+    ...(flags.eager && { materialization: 'Eager' }),
+    ...(flags.lazy && { materialization: 'Lazy' }),
+    ...(flags.refreshInterval !== undefined && { refresh: { interval: flags.refreshInterval } }),
+    ...(checkpoint && { checkpoint: { ...checkpoint, ...withAccess(checkpoint) } }),
+    ...(flags.anonymous && { access: 'Anonymous' }),
+    ...placement(flags, base),
+  };
+}
+
+function given<T extends object>(fields: T): Partial<T> {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Partial<T>;
+}
+
+function parseCheckpoint(text: string): Location {
+  const { s3, volume, include } = parseLocation(text);
+  if ((s3 ?? volume) && include === undefined) return given({ s3, volume });
+  throw usageError('--checkpoint needs a folder: s3://BUCKET/PREFIX, gs://BUCKET/PREFIX, a path or pvc://CLAIM/PATH.');
+}
+
+function s3Access({ endpoint, region, secret, ambientCredentials }: SpecFlags): Partial<S3Location> {
+  return {
+    ...given({ endpoint, region }),
+    ...(secret !== undefined && { secretRef: { name: secret }, ambientCredentials: undefined }),
+    ...(ambientCredentials && { secretRef: undefined, ambientCredentials }),
+  };
+}
+
+function placement({ cluster, replicas, memory, disk }: SpecFlags, base?: PersistedDatasetSpec): object {
+  if (cluster !== undefined) return { cluster, executors: undefined };
+  const sizes = given({
+    replicas,
+    memory,
+    disk: disk === undefined ? undefined : { ...base?.executors?.disk, size: disk },
+  });
+  if (Object.keys(sizes).length === 0) return {};
+  if (base?.cluster !== undefined) {
+    throw usageError(`The dataset is on the shared cluster "${base.cluster}". Change the size of that CacheCluster.`);
+  }
+  return { executors: { ...base?.executors, ...sizes } };
+}

@@ -1,0 +1,100 @@
+import { Readable } from 'node:stream';
+import { GetObjectCommand, HeadBucketCommand, paginateListObjectsV2, S3Client } from '@aws-sdk/client-s3';
+import type { AccessKey } from '../../api/catalog.ts';
+import { DEFAULT_REGION } from '../../domain/catalog-plan.ts';
+import { messageOf, Problem } from '../../domain/problem.ts';
+import type { ByteRange } from '../../domain/range.ts';
+
+/** An executor answers 503 while it lists or computes, and a forward drops a connection when its pod restarts. */
+const MAX_ATTEMPTS = 8;
+const SILENCE_TIMEOUT_MS = 120_000;
+const PROBE_TIMEOUT_MS = 3000;
+
+export interface BucketAccess {
+  bucket: string;
+  endpoint: string;
+  key: AccessKey;
+}
+
+export interface BucketFile {
+  key: string;
+  sizeBytes: number;
+  etag: string | undefined;
+}
+
+/** A dataset, read as any S3 client reads it. */
+export class Bucket {
+  readonly #client: S3Client;
+
+  constructor(
+    private readonly access: BucketAccess,
+    maxAttempts = MAX_ATTEMPTS,
+  ) {
+    // Everything is given, so that the user's own AWS settings change nothing and no metadata service is asked.
+    this.#client = new S3Client({
+      endpoint: access.endpoint,
+      credentials: { ...access.key },
+      region: DEFAULT_REGION,
+      forcePathStyle: true,
+      defaultsMode: 'standard',
+      retryMode: 'standard',
+      useFipsEndpoint: false,
+      useDualstackEndpoint: false,
+      maxAttempts,
+      requestHandler: { socketTimeout: SILENCE_TIMEOUT_MS },
+    });
+  }
+
+  /** Whether the endpoint answers for this very dataset, which another cluster's of the same name would not. */
+  static async answers(access: BucketAccess): Promise<boolean> {
+    const bucket = new Bucket(access, 1);
+    const abortSignal = AbortSignal.timeout(PROBE_TIMEOUT_MS);
+    try {
+      await bucket.#client.send(new HeadBucketCommand({ Bucket: access.bucket }), { abortSignal });
+      return true;
+    } catch {
+      return false;
+    } finally {
+      bucket.close();
+    }
+  }
+
+  async list(): Promise<BucketFile[]> {
+    const files: BucketFile[] = [];
+    try {
+      const request = { Bucket: this.access.bucket, EncodingType: 'url' } as const;
+      for await (const { Contents = [] } of paginateListObjectsV2({ client: this.#client }, request)) {
+        for (const { Key = '', Size = 0, ETag } of Contents) {
+          files.push({ key: decodeURIComponent(Key.replaceAll('+', ' ')), sizeBytes: Size, etag: ETag });
+        }
+      }
+      return files;
+    } catch (error) {
+      throw this.#failure('', error);
+    }
+  }
+
+  /** Only of the version that was listed, so that the parts of one file always belong together. */
+  async *read({ key, etag }: BucketFile, { start, end }: ByteRange): AsyncGenerator<Buffer> {
+    if (start >= end) return;
+    try {
+      const request = { Bucket: this.access.bucket, Key: key, IfMatch: etag, Range: `bytes=${start}-${end - 1}` };
+      const { Body } = await this.#client.send(new GetObjectCommand(request));
+      if (!(Body instanceof Readable)) throw new Error('the response has no body');
+      yield* Body as AsyncIterable<Buffer>;
+    } catch (error) {
+      throw this.#failure(key, error);
+    }
+  }
+
+  close(): void {
+    this.#client.destroy();
+  }
+
+  #failure(key: string, error: unknown): Problem {
+    const { bucket } = this.access;
+    const cause = messageOf(error).replace(/\.$/, '');
+    const message = `s3://${bucket}/${key} cannot be read: ${cause}. Try again, or see: larder describe ${bucket}`;
+    return Problem.transient('ReadFailed', message, error);
+  }
+}

@@ -1,0 +1,41 @@
+import type { PersistedDataset } from '../../api/persisted-dataset.ts';
+import { findCondition } from '../../domain/conditions.ts';
+
+/** What keeps a dataset from getting on, and how long it may before a command that waits gives up. */
+export interface Obstacle {
+  reason: string;
+  message: string;
+  patienceMs: number;
+}
+
+/** Long enough for the status to catch up with a Secret or a file that was mended just before the command. */
+const STALLED_PATIENCE_MS = 3000;
+const FAULT_PATIENCE_MS = 30_000;
+/** Covers an operator's change of leader. */
+const UNOBSERVED_PATIENCE_MS = 60_000;
+/** Covers a new node, its images and a volume. */
+const STARTING_PATIENCE_MS = 600_000;
+
+/** Reasons for not being Ready that mean work, which may take any time. */
+const WORKING = ['Listing', 'Loading', 'ParentNotReady'];
+const STARTING = ['NoExecutors', 'Publishing'];
+
+export function isObserved({ metadata, status }: PersistedDataset): boolean {
+  return status !== undefined && status.observedGeneration >= metadata.generation;
+}
+
+export function holds(dataset: PersistedDataset, type: string): boolean {
+  return findCondition(dataset, type)?.status === 'True';
+}
+
+export function obstacleOf(dataset: PersistedDataset): Obstacle | undefined {
+  if (!isObserved(dataset)) {
+    const message = "Nothing has acted on its spec. Check that Larder's operator runs, and watches this namespace.";
+    return { reason: 'NotObserved', message, patienceMs: UNOBSERVED_PATIENCE_MS };
+  }
+  const stalled = findCondition(dataset, 'Stalled');
+  if (stalled?.status === 'True') return { ...stalled, patienceMs: STALLED_PATIENCE_MS };
+  const ready = findCondition(dataset, 'Ready');
+  if (!ready || ready.status === 'True' || WORKING.includes(ready.reason)) return undefined;
+  return { ...ready, patienceMs: STARTING.includes(ready.reason) ? STARTING_PATIENCE_MS : FAULT_PATIENCE_MS };
+}

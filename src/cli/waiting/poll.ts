@@ -1,0 +1,26 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Problem } from '../../domain/problem.ts';
+
+const FIRST_INTERVAL_MS = 50;
+const LAST_INTERVAL_MS = 1000;
+const OUTAGE_PATIENCE_MS = 30_000;
+
+/** Each answer to a question that is asked again and again, often at first. It sits out a short outage of the runtime. */
+export async function* poll<T>(ask: () => Promise<T>, signal?: AbortSignal): AsyncGenerator<T, void> {
+  let answeredAtMs = 0;
+  for (
+    let intervalMs = FIRST_INTERVAL_MS;
+    !signal?.aborted;
+    intervalMs = Math.min(intervalMs * 1.2, LAST_INTERVAL_MS)
+  ) {
+    try {
+      const answer = await ask();
+      answeredAtMs = Date.now();
+      yield answer;
+    } catch (error) {
+      const passing = error instanceof Problem && !error.stalled && Date.now() - answeredAtMs < OUTAGE_PATIENCE_MS;
+      if (!passing) throw error;
+    }
+    await sleep(intervalMs, undefined, { signal }).catch(() => undefined);
+  }
+}
