@@ -1,0 +1,50 @@
+import { once } from 'node:events';
+import { connect, createServer, type Socket } from 'node:net';
+import { pipeline } from 'node:stream';
+import type { Runtime } from '../control/runtime.ts';
+import { messageOf, Problem } from '../domain/problem.ts';
+import { call } from './control/call.ts';
+import { DEFAULT_NAMESPACE } from './manifests/schemas.ts';
+import { LOOPBACK } from './ports.ts';
+
+/** The `larder up` that runs with this state folder. Throws a `Problem` when there is none. */
+export async function openLocalRuntime(stateDir: string): Promise<Runtime> {
+  await call(stateDir, 'clusters', {});
+  const closing = new AbortController();
+  return {
+    defaultNamespace: DEFAULT_NAMESPACE,
+    datasets: (namespace) => call(stateDir, 'datasets', { namespace }),
+    clusters: (namespace) => call(stateDir, 'clusters', { namespace }),
+    reports: (cluster) => call(stateDir, 'reports', cluster),
+    apply: (manifest) => call(stateDir, 'apply', { manifest, baseDir: process.cwd() }),
+    unpersist: (dataset) => call(stateDir, 'unpersist', dataset),
+    annotate: (dataset, annotations) => call(stateDir, 'annotate', { dataset, annotations }),
+    readerKey: async (dataset) => (await call(stateDir, 'access', dataset)).key,
+    async connect(dataset, localPort) {
+      const { endpoint } = await call(stateDir, 'access', dataset);
+      const port = Number(new URL(endpoint).port);
+      if (!localPort || localPort === port) return endpoint;
+      await forward(localPort, port, closing.signal);
+      return `http://${LOOPBACK}:${localPort}`;
+    },
+    close: () => Promise.resolve(closing.abort()),
+  };
+}
+
+async function forward(fromPort: number, toPort: number, signal: AbortSignal): Promise<void> {
+  const readers = new Set<Socket>();
+  const server = createServer({ noDelay: true }, (reader) => {
+    readers.add(reader);
+    pipeline(reader, connect({ host: LOOPBACK, port: toPort, noDelay: true }), reader, () => readers.delete(reader));
+  });
+  signal.addEventListener('abort', () => readers.forEach((reader) => reader.destroy()));
+  try {
+    await once(server.listen({ host: LOOPBACK, port: fromPort, signal }), 'listening');
+  } catch (error) {
+    throw Problem.stalled(
+      'PortInUse',
+      `Cannot listen on port ${fromPort} (${messageOf(error)}). Choose another.`,
+      error,
+    );
+  }
+}

@@ -1,0 +1,44 @@
+import type { CacheCluster } from '../../api/cache-cluster.ts';
+import type { PersistedDataset } from '../../api/persisted-dataset.ts';
+import type { ExecutorReport } from '../../api/report.ts';
+import type { ResourceName } from '../../control/runtime.ts';
+import { Problem } from '../../domain/problem.ts';
+import type { ExecutorProcesses } from '../local-executor.ts';
+import type { LocalRuntime } from '../local-runtime.ts';
+import { checkManifest, describeFault } from '../manifests/check.ts';
+import { annotationsSchema, type DatasetManifest, type SecretManifest } from '../manifests/schemas.ts';
+import type { Access } from '../surroundings.ts';
+
+/** What other commands can ask of a running `larder up`. Arguments and results travel as JSON. */
+export interface Calls {
+  datasets(args: { namespace?: string | undefined }): Promise<PersistedDataset[]>;
+  clusters(args: { namespace?: string | undefined }): Promise<CacheCluster[]>;
+  reports(cluster: ResourceName): Promise<ExecutorReport[]>;
+  processes(cluster: ResourceName): Promise<ExecutorProcesses[]>;
+  access(dataset: ResourceName): Promise<Access>;
+  apply(args: { manifest: unknown; baseDir: string }): Promise<void>;
+  unpersist(dataset: ResourceName): Promise<void>;
+  annotate(args: { dataset: ResourceName; annotations: Record<string, string> }): Promise<void>;
+}
+
+export function callsOn(runtime: LocalRuntime): Calls {
+  return {
+    datasets: ({ namespace }) => runtime.datasets(namespace),
+    clusters: ({ namespace }) => runtime.clusters(namespace),
+    reports: (cluster) => runtime.reports(cluster),
+    processes: (cluster) => runtime.processes(cluster),
+    access: (dataset) => runtime.access(dataset),
+    apply: ({ manifest, baseDir }) => runtime.change((store) => store.apply(applicable(manifest), baseDir)),
+    unpersist: (dataset) => runtime.change((store) => store.unpersist(dataset)),
+    annotate: ({ dataset, annotations }) =>
+      runtime.change((store) => store.annotate(dataset, annotationsSchema.parse(annotations))),
+  };
+}
+
+function applicable(document: unknown): DatasetManifest | SecretManifest {
+  const checked = checkManifest(document);
+  if ('faults' in checked) throw Problem.stalled('InvalidManifest', checked.faults.map(describeFault).join('; '));
+  if ('manifest' in checked && checked.manifest.kind !== 'CacheCluster') return checked.manifest;
+  const message = 'Only a PersistedDataset or a Secret can be added to a running larder up. Give it others with -f.';
+  throw Problem.stalled('InvalidManifest', message);
+}

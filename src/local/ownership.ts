@@ -1,0 +1,50 @@
+import type { ProblemReport } from '../api/catalog.ts';
+import { ownClusterSpec } from '../domain/catalog-plan.ts';
+import { clusterNameTaken, clusterNotFound } from '../domain/dataset-status.ts';
+import { changeSpec, isLive, markDeleted, newCluster } from './records.ts';
+import { named, type State, type StoredCluster, type StoredDataset } from './state/format.ts';
+
+const MAX_NAMES_SHOWN = 10;
+
+/** The cluster that holds a dataset, or why none does. */
+export function placeOf(state: State, { metadata, spec }: StoredDataset): StoredCluster | ProblemReport {
+  const name = spec.cluster ?? metadata.name;
+  const cluster = named(state.clusters, { namespace: metadata.namespace, name });
+  if (!cluster) return clusterNotFound(name);
+  return spec.cluster !== undefined || cluster.owner?.uid === metadata.uid ? cluster : clusterNameTaken(name);
+}
+
+export function datasetsOn(state: State, cluster: StoredCluster): StoredDataset[] {
+  return state.datasets.filter((dataset) => isLive(dataset) && placeOf(state, dataset) === cluster);
+}
+
+/** Gives each dataset that names no cluster its own, and takes away the clusters that nothing wants or uses. */
+export function settleClusters(state: State): void {
+  const owners = state.datasets.filter((dataset) => isLive(dataset) && dataset.spec.cluster === undefined);
+  for (const cluster of state.clusters) {
+    if (cluster.owner && !owners.some(({ metadata }) => metadata.uid === cluster.owner?.uid)) markDeleted(cluster);
+  }
+  state.clusters = state.clusters.filter((cluster) => isLive(cluster) || datasetsOn(state, cluster).length > 0);
+
+  for (const { metadata, spec } of owners) {
+    const owner = { name: metadata.name, uid: metadata.uid };
+    const cluster = named(state.clusters, metadata);
+    if (!cluster) state.clusters.push({ ...newCluster(metadata, ownClusterSpec(spec)), owner });
+    else if (cluster.owner) {
+      // Its own, or one that other datasets kept alive after an earlier dataset of this name had gone.
+      changeSpec(cluster, ownClusterSpec(spec));
+      cluster.owner = owner;
+      cluster.metadata.deletionTimestamp = undefined;
+    }
+  }
+}
+
+/** Why a cluster that has been deleted still runs. */
+export function deletionProblem(state: State, cluster: StoredCluster): ProblemReport | undefined {
+  if (isLive(cluster)) return undefined;
+  const names = datasetsOn(state, cluster).map(({ metadata }) => metadata.name);
+  const more = names.length > MAX_NAMES_SHOWN ? ` and ${names.length - MAX_NAMES_SHOWN} more` : '';
+  const users = names.slice(0, MAX_NAMES_SHOWN).join(', ') + more;
+  const message = `The cluster is not deleted while it is in use by ${users}. Delete them, or move them to another cluster.`;
+  return { reason: 'ClusterInUse', message, stalled: true };
+}

@@ -1,0 +1,143 @@
+import type { CatalogDataset } from '../api/catalog.ts';
+import { ExecutorClient } from '../control/executor-client.ts';
+import { planDataset } from '../domain/catalog-plan.ts';
+import { clusterStatus } from '../domain/cluster-status.ts';
+import { datasetStatus, unplacedStatus } from '../domain/dataset-status.ts';
+import { diskProblem } from './disk.ts';
+import { LocalCluster } from './local-cluster.ts';
+import type { Machine } from './local-executor.ts';
+import { datasetsOn, deletionProblem, placeOf, settleClusters } from './ownership.ts';
+import { nextPortOffset } from './ports.ts';
+import { isLive } from './records.ts';
+import type { StateFolder } from './state/folder.ts';
+import type { State, StoredCluster, StoredDataset } from './state/format.ts';
+import { ReaderSecrets, readerSecretName } from './state/reader-secrets.ts';
+import { StatusBoard } from './status-board.ts';
+import { type Access, surroundingsOf } from './surroundings.ts';
+
+/** Makes processes and files match the stored resources, and reports what they hold. One pass runs at a time. */
+export class Reconciler {
+  readonly board: StatusBoard;
+  readonly clusters = new Map<StoredCluster, LocalCluster>();
+  /** By the dataset's UID. */
+  readonly access = new Map<string, Access>();
+  readonly #client = new ExecutorClient();
+  readonly #secrets: ReaderSecrets;
+  /** Deleted clusters whose folders are being removed. */
+  readonly #removals = new Map<StoredCluster, Promise<void>>();
+
+  constructor(
+    private readonly state: State,
+    private readonly folder: StateFolder,
+    private readonly machine: Machine,
+    /** Asks for another pass. */
+    private readonly wake: () => void,
+  ) {
+    this.board = new StatusBoard(machine.log);
+    this.#secrets = new ReaderSecrets(folder.path);
+  }
+
+  async reconcile(): Promise<void> {
+    settleClusters(this.state);
+    await this.#removeDeletedClusters();
+    for (const record of this.state.clusters) await this.#size(record);
+    // Nothing is started with a UID, a port or a token that a crash could forget.
+    this.folder.save(this.state);
+    this.#issueKeys();
+    for (const cluster of this.clusters.values()) this.#publish(cluster);
+    this.#reportUnplaced();
+    this.#finishDeletions();
+  }
+
+  async stop(graceMs: number): Promise<void> {
+    await Promise.all([...this.clusters.values()].map((cluster) => cluster.stop(graceMs)));
+    await Promise.all([...this.#removals.values(), this.#client.close()]);
+  }
+
+  async #removeDeletedClusters(): Promise<void> {
+    for (const [record, cluster] of this.clusters) {
+      if (this.state.clusters.includes(record)) continue;
+      await cluster.stop(0);
+      this.clusters.delete(record);
+      const removal = cluster.removeFolder().then(() => {
+        this.#removals.delete(record);
+        this.board.announce('cluster', record.metadata, 'Deleted.');
+        this.wake();
+      });
+      this.#removals.set(record, removal);
+    }
+  }
+
+  async #size(record: StoredCluster): Promise<void> {
+    const { state, machine, wake: onChange } = this;
+    const setting = { folder: this.folder.clusterFolder(record), firstPort: state.firstPort, machine, onChange };
+    const cluster = this.clusters.get(record) ?? new LocalCluster(record, { ...setting, client: this.#client });
+    this.clusters.set(record, cluster);
+    if (!diskProblem(record)) record.disk = record.spec.disk;
+    cluster.releaseDrained();
+    while (cluster.wantsExecutor) {
+      const offset = await nextPortOffset(state);
+      if (offset === undefined) break;
+      record.portOffsets.push(offset);
+    }
+  }
+
+  #issueKeys(): void {
+    this.access.clear();
+    for (const [record, { endpoint }] of this.clusters) {
+      if (endpoint === undefined) continue;
+      for (const { metadata } of datasetsOn(this.state, record)) {
+        this.access.set(metadata.uid, { endpoint, key: this.#secrets.issue(metadata, endpoint) });
+      }
+    }
+  }
+
+  #publish(cluster: LocalCluster): void {
+    const { state, board, access } = this;
+    const { record } = cluster;
+    const known = { state, access, resourceOf: board.dataset.bind(board) };
+    const datasets = datasetsOn(state, record);
+    const entries = new Map<StoredDataset, CatalogDataset>();
+    for (const dataset of datasets) {
+      const key = access.get(dataset.metadata.uid)?.key;
+      if (key) entries.set(dataset, planDataset(board.dataset(dataset), key, surroundingsOf(dataset, known)));
+    }
+    const seen = cluster.publish([...entries.values()]);
+
+    const nowMs = Date.now();
+    // Its datasets are served as before, so a deletion that is held back is the cluster's problem alone.
+    const problem = deletionProblem(state, record) ?? seen.problem;
+    board.setCluster(record, clusterStatus(board.cluster(record), { ...seen, problem }, nowMs));
+    for (const dataset of datasets) {
+      const [resource, entry] = [board.dataset(dataset), entries.get(dataset)];
+      const secretName = readerSecretName(dataset.metadata.name);
+      const status = entry
+        ? datasetStatus(resource, { entry, cluster: seen, secretName }, nowMs)
+        : problem && unplacedStatus(resource, problem, nowMs);
+      if (status) board.setDataset(dataset, status);
+      // Its children are planned from its status.
+      if (status?.snapshot !== resource.status?.snapshot) this.wake();
+    }
+  }
+
+  #reportUnplaced(): void {
+    for (const dataset of this.state.datasets.filter(isLive)) {
+      const place = placeOf(this.state, dataset);
+      if ('reason' in place)
+        this.board.setDataset(dataset, unplacedStatus(this.board.dataset(dataset), place, Date.now()));
+    }
+  }
+
+  #finishDeletions(): void {
+    if (this.#removals.size > 0) return;
+    const clusters = [...this.clusters.values()];
+    for (const dataset of this.state.datasets) {
+      const { metadata } = dataset;
+      if (isLive(dataset) || clusters.some((cluster) => cluster.mayHold(metadata.uid))) continue;
+      this.#secrets.remove(metadata);
+      this.state.datasets = this.state.datasets.filter((other) => other !== dataset);
+      this.board.announce('dataset', metadata, 'Deleted, with its blocks.');
+      this.wake();
+    }
+  }
+}

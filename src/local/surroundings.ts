@@ -1,0 +1,61 @@
+import { mkdirSync, statSync } from 'node:fs';
+import { basename, dirname, resolve } from 'node:path';
+import type { AccessKey, VolumePlace } from '../api/catalog.ts';
+import type { PersistedDataset } from '../api/persisted-dataset.ts';
+import type { Surroundings } from '../domain/catalog-plan.ts';
+import { messageOf, Problem } from '../domain/problem.ts';
+import { readerEnvironment } from '../domain/reader-key.ts';
+import { isLive } from './records.ts';
+import { named, type State, type StoredDataset } from './state/format.ts';
+import { readerSecretName } from './state/reader-secrets.ts';
+
+/** How a dataset that has a cluster is read. */
+export interface Access {
+  endpoint: string;
+  key: AccessKey;
+}
+
+export interface Known {
+  state: State;
+  /** By the dataset's UID. */
+  access: ReadonlyMap<string, Access>;
+  resourceOf: (dataset: StoredDataset) => PersistedDataset;
+}
+
+export function surroundingsOf(own: StoredDataset, { state, access, resourceOf }: Known): Surroundings {
+  const { namespace } = own.metadata;
+  const readerSecret = (name: string): Record<string, string> | undefined => {
+    const dataset = state.datasets.find(
+      ({ metadata }) => metadata.namespace === namespace && readerSecretName(metadata.name) === name,
+    );
+    const found = dataset && access.get(dataset.metadata.uid);
+    return found && readerEnvironment(found.key, found.endpoint);
+  };
+  return {
+    secret: (name) => named(state.secrets, { namespace, name })?.values ?? readerSecret(name),
+    dataset(name) {
+      const dataset = named(state.datasets, { namespace, name });
+      if (!dataset || !isLive(dataset)) return undefined;
+      const resource = resourceOf(dataset);
+      // Status is empty just after a restart, and a child must not see its parent vanish for that.
+      const endpoint = access.get(dataset.metadata.uid)?.endpoint;
+      return { ...resource, status: { observedGeneration: -1, conditions: [], ...resource.status, endpoint } };
+    },
+    keyOf: ({ metadata }) => access.get(metadata.uid)?.key,
+    volume: ({ path = '' }, use) => volumeAt(resolve(own.baseDir, path), use),
+  };
+}
+
+/** With no claim, the folder that the path names is the volume: no symlink may lead out of it. */
+function volumeAt(path: string, use: 'source' | 'checkpoint'): VolumePlace {
+  try {
+    if (use === 'checkpoint') mkdirSync(path, { recursive: true });
+    if (statSync(path, { throwIfNoEntry: false })?.isFile()) {
+      return { kind: 'volume', root: dirname(path), path: basename(path) };
+    }
+    return { kind: 'volume', root: path, path: '' };
+  } catch (error) {
+    const message = `Cannot use ${path} as the ${use} (${messageOf(error)}). Correct the volume's path or its permissions.`;
+    throw Problem.stalled('VolumeUnusable', message, error);
+  }
+}
