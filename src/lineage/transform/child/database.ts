@@ -1,0 +1,114 @@
+import { type DuckDBConnection, DuckDBInstance, type DuckDBType, type Json } from '@duckdb/node-api';
+import { messageOf } from '../../../domain/problem.ts';
+import type { EngineLimits } from '../engine.ts';
+import { literal, literalList } from '../sql-text.ts';
+import type { Limit } from '../tasks.ts';
+
+const MIB = 2 ** 20;
+/** Node and DuckDB's code, before any query. */
+const BASELINE_BYTES = 112 * MIB;
+/** DuckDB does not count all that it allocates: Parquet's buffers and long strings come on top. */
+const COUNTED_SHARE = 0.6;
+
+export interface TypedColumn {
+  name: string;
+  type: DuckDBType;
+}
+
+/** DuckDB's refusal of a statement. */
+export class QueryError extends Error {
+  /** Where in the statement's UTF-8 the fault is. */
+  readonly byteOffset?: number;
+  readonly limit?: Limit;
+  readonly diskFull: boolean;
+
+  constructor(cause: unknown) {
+    const { exception_type: type, exception_message: text = messageOf(cause), position } = fieldsOf(messageOf(cause));
+    super(type === undefined ? text : `${type} Error: ${text}`, { cause });
+    this.byteOffset = position === undefined ? undefined : Number(position);
+    this.diskFull = type === 'IO' && text.includes('No space left on device');
+    if (type === 'Out of Memory') this.limit = text.includes('max_temp_directory_size') ? 'scratch' : 'memory';
+  }
+}
+
+function fieldsOf(message: string): Partial<Record<string, string>> {
+  try {
+    return JSON.parse(message.slice(message.indexOf('{'))) as Record<string, string>;
+  } catch {
+    return {};
+  }
+}
+
+/** The memory that DuckDB is told it has. */
+function workingBytes({ memoryBytes }: EngineLimits): number {
+  return Math.floor(Math.max(24 * MIB, (memoryBytes - BASELINE_BYTES) * COUNTED_SHARE));
+}
+
+/** A DuckDB in memory that reaches no extension, no network and only the given files, and cannot be told to. */
+export class Database {
+  readonly #instance: DuckDBInstance;
+  readonly #connection: DuckDBConnection;
+
+  private constructor(instance: DuckDBInstance, connection: DuckDBConnection) {
+    this.#instance = instance;
+    this.#connection = connection;
+  }
+
+  static async open(limits: EngineLimits, readablePaths: string[]): Promise<Database> {
+    const instance = await DuckDBInstance.create(':memory:', {
+      // With more threads the same query gives other bytes from run to run.
+      threads: '1',
+      // One thread keeps the order anyway, and only without the promise can a row group be limited in bytes.
+      preserve_insertion_order: 'false',
+      memory_limit: `${workingBytes(limits)}B`,
+      temp_directory: process.cwd(),
+      max_temp_directory_size: `${Math.floor(limits.scratchBytes)}B`,
+      enable_external_file_cache: 'false',
+      autoinstall_known_extensions: 'false',
+      autoload_known_extensions: 'false',
+      allow_community_extensions: 'false',
+      allow_persistent_secrets: 'false',
+    });
+    const database = new Database(instance, await instance.connect());
+    await database.rows(`
+      SET TimeZone = 'UTC';
+      SET Calendar = 'gregorian';
+      SET errors_as_json = true;
+      SET allowed_directories = [${literal(process.cwd())}];
+      SET allowed_paths = ${literalList(readablePaths)};
+      SET enable_external_access = false;
+      SET lock_configuration = true`);
+    return database;
+  }
+
+  async rows<Row extends Json[] = Json[]>(sql: string): Promise<Row[]> {
+    try {
+      return (await this.#connection.runAndReadAll(sql)).getRowsJson() as Row[];
+    } catch (error) {
+      throw new QueryError(error);
+    }
+  }
+
+  /** The first value of the first row. */
+  async value(sql: string): Promise<Json> {
+    return (await this.rows(sql))[0]?.[0] ?? null;
+  }
+
+  /** The columns that a SELECT would give, without running it. */
+  async columns(sql: string): Promise<TypedColumn[]> {
+    const statement = await this.#connection.prepare(sql).catch((error: unknown) => {
+      throw new QueryError(error);
+    });
+    const columns = Array.from({ length: statement.columnCount }, (_, index) => ({
+      name: statement.columnName(index),
+      type: statement.columnType(index),
+    }));
+    statement.destroySync();
+    return columns;
+  }
+
+  close(): void {
+    this.#connection.closeSync();
+    this.#instance.closeSync();
+  }
+}

@@ -1,0 +1,52 @@
+import { Problem } from '../../../domain/problem.ts';
+import { profileCsv } from '../csv/profile-csv.ts';
+import type { FileProfile, LocalFile } from '../engine.ts';
+import { profileJson } from '../json/profile-json.ts';
+import { formatOf } from '../table/file-key.ts';
+import { distinctNames, encodeProfile, type FileShape } from '../table/profile.ts';
+import type { Tasks } from '../tasks.ts';
+import { firstBytes } from '../text/text-file.ts';
+import { QueryError } from './database.ts';
+import { dataTypeOf } from './duckdb-types.ts';
+import { parquetScan } from './scans.ts';
+import type { Workspace } from './workspace.ts';
+
+export async function profileFile({ file, options }: Tasks['profile']['input'], at: Workspace): Promise<FileProfile> {
+  const start = await firstBytes(file.path, 5);
+  // Hive gives its Parquet files no extension. The byte after the mark tells them from a header that starts PAR1.
+  const isParquet = start.toString('latin1') === 'PAR1\x15' || start.length === 0;
+  const format = isParquet ? 'parquet' : formatOf(file.key, options);
+  try {
+    switch (format) {
+      case 'parquet':
+        return encodeProfile(start.length === 0 ? { format, columns: [] } : await profileParquet(file, at));
+      case 'csv':
+        return encodeProfile(await profileCsv(file, options, at));
+      case 'json':
+        return encodeProfile(await profileJson(file, options, at));
+      case undefined:
+        throw Problem.stalled(
+          'UnreadableInput',
+          `${file.key} is not Parquet, CSV or JSON by its extension. ` +
+            'Set spec.source.format, or leave it out with spec.source.include.',
+        );
+    }
+  } catch (error) {
+    if (!(error instanceof QueryError) || error.limit || error.diskFull) throw error;
+    const cause = error.message.split('\n')[0]?.replace(/[.\s]+$/, '') ?? '';
+    throw Problem.stalled(
+      'UnreadableInput',
+      `${file.key} cannot be read as ${String(format)}: ${cause}. Mend it, or leave it out with spec.source.include.`,
+    );
+  }
+}
+
+async function profileParquet(file: LocalFile, workspace: Workspace): Promise<FileShape> {
+  const scan = parquetScan([workspace.link(file)]);
+  const columns = await (await workspace.database()).columns(`SELECT * FROM ${scan}`);
+  const names = distinctNames(columns.map(({ name }) => name));
+  return {
+    format: 'parquet',
+    columns: columns.map(({ type }, at) => ({ name: names[at] ?? '', type: dataTypeOf(type) })),
+  };
+}

@@ -1,0 +1,73 @@
+import { copyFile, rename } from 'node:fs/promises';
+import type { Query, QueryResult, QueryTable } from '../engine.ts';
+import { identifier, literal, typeName } from '../sql-text.ts';
+import { decodeTableProfile, distinctNames } from '../table/profile.ts';
+import type { Preview, Tasks } from '../tasks.ts';
+import { QueryError } from './database.ts';
+import { dataTypeOf, portable } from './duckdb-types.ts';
+import { indexOfByte, invalidQuery, parseSelect } from './parse-select.ts';
+import { scansOf } from './scans.ts';
+import { selectTable } from './select-table.ts';
+import { die, writtenBytes } from './watchdog.ts';
+import type { Workspace } from './workspace.ts';
+
+const RESULT = 'result.parquet';
+/** Fixed, where a share of the memory limit would make the result's bytes depend on the limit. */
+const ROW_GROUP_BYTES = 32 * 2 ** 20;
+
+export async function runQuery({ sql, tables, outputPath }: Query, workspace: Workspace): Promise<QueryResult> {
+  const views = [];
+  for (const table of tables) {
+    const select = await selectOf(table, workspace);
+    views.push(...table.names.map((name) => `CREATE OR REPLACE VIEW ${identifier(name)} AS ${select}`));
+  }
+  const database = await workspace.database();
+  const tableNames = tables.map(({ names }) => names);
+  await parseSelect(database, sql, tableNames);
+  for (const view of views) await database.rows(view);
+
+  // The text is bound as it was written, so that an error's position is the user's.
+  const bound = await database.columns(sql).catch((error: unknown) => blameQuery(sql, error));
+  const names = distinctNames(bound.map(({ name }) => name));
+  const columns = bound.map(({ type }, at) => ({ name: names[at] ?? '', type: typeName(portable(dataTypeOf(type))) }));
+  const casts = columns.map(({ name, type }, at) => `CAST(#${at + 1} AS ${type}) AS ${identifier(name)}`);
+  const copy = `COPY (SELECT ${casts.join(', ')} FROM query(${literal(sql)})) TO '${RESULT}'
+    (FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ROW_GROUP_SIZE_BYTES ${ROW_GROUP_BYTES})`;
+  const rows = Number(await database.value(copy).catch((error: unknown) => blameQuery(sql, error)));
+
+  if (writtenBytes() > workspace.limits.scratchBytes) die('scratch');
+  // A rename cannot cross file systems.
+  await rename(RESULT, outputPath).catch(() => copyFile(RESULT, outputPath));
+  return { rows, columns };
+}
+
+/** An error with no position comes from the data or a limit. */
+function blameQuery(sql: string, error: unknown): never {
+  if (!(error instanceof QueryError) || error.limit || error.diskFull) throw error;
+  if (error.byteOffset === undefined && !/^(Binder|Catalog) /.test(error.message)) throw error;
+  throw invalidQuery(sql, error.message, indexOfByte(sql, error.byteOffset));
+}
+
+export async function previewTable(
+  { table, limit }: Tasks['preview']['input'],
+  workspace: Workspace,
+): Promise<Preview> {
+  const select = await selectOf(table, workspace);
+  const database = await workspace.database();
+  return {
+    columns: decodeTableProfile(table.profile).columns.map(({ name, type }) => ({ name, type: typeName(type) })),
+    rows: await database.rows(`SELECT CAST(COLUMNS(*) AS VARCHAR) FROM (${select}) LIMIT ${Math.floor(limit)}`),
+  };
+}
+
+export async function countRows(files: QueryTable['files'], workspace: Workspace): Promise<number> {
+  const scans = await scansOf(files, workspace);
+  const database = await workspace.database();
+  let rows = 0;
+  for (const { from } of scans) rows += Number(await database.value(`SELECT count(*) FROM ${from}`));
+  return rows;
+}
+
+async function selectOf({ profile, files }: QueryTable, workspace: Workspace): Promise<string> {
+  return selectTable(decodeTableProfile(profile), await scansOf(files, workspace));
+}

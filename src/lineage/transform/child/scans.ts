@@ -1,0 +1,47 @@
+import { csvScan, readableCsv } from '../csv/csv-scan.ts';
+import type { LocalFile, QueryTable } from '../engine.ts';
+import { jsonScan, readableJson } from '../json/json-scan.ts';
+import { columnId, literalList } from '../sql-text.ts';
+import { decodeFileProfile, type FileShape } from '../table/profile.ts';
+import type { Workspace } from './workspace.ts';
+
+/** Files of one shape, read by one call of a table function. */
+export interface Scan {
+  shape: FileShape;
+  keys: string[];
+  /** SQL for a relation with the shape's columns as `c0`, `c1` and so on, and each row's `file_index` in `keys`. */
+  from: string;
+}
+
+export function parquetScan(names: string[]): string {
+  return `read_parquet(${literalList(names)}, hive_partitioning = false)`;
+}
+
+export async function scansOf(files: QueryTable['files'], workspace: Workspace): Promise<Scan[]> {
+  const scans = [];
+  for (const [profile, alike] of Map.groupBy(files, (file) => file.profile)) {
+    const shape = decodeFileProfile(profile);
+    if (shape.columns.length === 0) continue;
+    // A Parquet column of this name hides DuckDB's, and a scan of one file does not need that.
+    const hidesIndex = shape.columns.some(({ name }) => name.toLowerCase() === 'file_index');
+    for (const group of hidesIndex ? alike.map((file) => [file]) : [alike]) {
+      scans.push({ shape, keys: group.map(({ key }) => key), from: await relationOf(group, shape, workspace) });
+    }
+  }
+  return scans;
+}
+
+async function relationOf(files: LocalFile[], shape: FileShape, workspace: Workspace): Promise<string> {
+  const names = [];
+  switch (shape.format) {
+    case 'parquet':
+      for (const file of files) names.push(workspace.link(file));
+      return `${parquetScan(names)} AS files(${shape.columns.map((_, index) => columnId(index)).join(', ')})`;
+    case 'csv':
+      for (const file of files) names.push(await readableCsv(file, shape, workspace));
+      return csvScan(names, shape);
+    case 'json':
+      for (const file of files) names.push(await readableJson(file, shape, workspace));
+      return jsonScan(names, shape);
+  }
+}

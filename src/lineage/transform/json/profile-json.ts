@@ -1,0 +1,92 @@
+import type { ReadOptions } from '../../../api/read-options.ts';
+import { Problem } from '../../../domain/problem.ts';
+import type { Workspace } from '../child/workspace.ts';
+import type { LocalFile } from '../engine.ts';
+import { columnId } from '../sql-text.ts';
+import { type DataType, structOf, TEXT, UNKNOWN, widen } from '../table/data-type.ts';
+import { distinctNames, type JsonShape } from '../table/profile.ts';
+import { isDateSpelling, type Spelling, SPELLINGS } from '../table/spellings.ts';
+import { allowedSpellings, byConvention } from '../text/conventions.ts';
+import { storageOf } from '../text/encoding.ts';
+import { findTypes } from '../text/find-types.ts';
+import { jsonScan, readableJson, recordScan } from './json-scan.ts';
+
+const MAX_COLUMNS = 10_000;
+/** A whole number that a BIGINT may not hold. */
+const HUGE_NUMBER = '[:,\\[]\\s*-?(9[2-9][0-9]{17}|[0-9]{20,})\\s*[,}\\]]';
+
+/** What DuckDB's `json_structure` gives. */
+type Structure = string | Structure[] | { [key: string]: Structure };
+
+export async function profileJson(file: LocalFile, options: ReadOptions, workspace: Workspace): Promise<JsonShape> {
+  const storage = await storageOf(file, options.encoding);
+  const names = [await readableJson(file, storage, workspace)];
+  const database = await workspace.database();
+  const structures = await database.rows<[string, boolean]>(`
+    SELECT structure, bool_or(huge) FROM (
+      SELECT json_structure(json) AS structure, regexp_matches(json, '${HUGE_NUMBER}') AS huge, row_number() OVER () AS n
+      FROM ${recordScan(names, storage)})
+    GROUP BY structure ORDER BY min(n)`);
+
+  const fields = [...fieldsOf(file.key, structures)];
+  const columnNames = distinctNames(fields.map(([key]) => key));
+  const columns = fields.map(([key, type], at) => {
+    const name = columnNames[at] ?? key;
+    return { name, key: name === key ? undefined : key, type };
+  });
+  const shape: JsonShape = { format: 'json', ...storage, columns };
+  if (columns.length === 0) return shape;
+
+  const texts = columns.map(({ name, type }, at) => ({
+    name,
+    text: columnId(at),
+    spellings: spellingsOf(type, options),
+  }));
+  const found = byConvention(await findTypes(database, jsonScan(names, shape), texts));
+  shape.columns = columns.map((column, at) => (found[at]?.style ? { ...column, ...found[at] } : column));
+  return shape;
+}
+
+/** A string may be a date, but "12" stays a string. A whole number may be too large for its usual type. */
+function spellingsOf(type: DataType, options: ReadOptions): Spelling[] {
+  if (type === TEXT) return allowedSpellings(options).filter(isDateSpelling);
+  return type === 'BIGINT' || type === 'DOUBLE' ? SPELLINGS.filter(({ style }) => style === 'plain') : [];
+}
+
+function fieldsOf(key: string, structures: [string, boolean][]): Map<string, DataType> {
+  const fields = new Map<string, DataType>();
+  for (const [text, huge] of structures) {
+    const record = JSON.parse(text) as Structure;
+    if (record === 'JSON') continue;
+    if (typeof record === 'string' || Array.isArray(record)) throw notRecords(key, 'a value that is not an object');
+    for (const [name, structure] of Object.entries(record)) {
+      // As a column, a huge number is judged by its digits. Inside one, it is kept as text.
+      const type = typeOf(structure, huge && typeof structure !== 'string');
+      fields.set(name, widen(fields.get(name) ?? UNKNOWN, type, true) ?? TEXT);
+    }
+    if (fields.size > MAX_COLUMNS) throw notRecords(key, `more than ${MAX_COLUMNS} different keys`);
+  }
+  return fields;
+}
+
+function typeOf(structure: Structure, huge: boolean): DataType {
+  if (Array.isArray(structure)) {
+    const [element = UNKNOWN] = structure;
+    // "JSON" means an empty object, but in an array it also means values of mixed kinds.
+    return { list: element === 'JSON' ? TEXT : typeOf(element, huge) };
+  }
+  if (typeof structure !== 'string') {
+    const fields = Object.entries(structure).map(([name, field]): [string, DataType] => [name, typeOf(field, huge)]);
+    return structOf(fields, true) ?? TEXT;
+  }
+  if (structure === 'JSON') return { struct: [] };
+  if (huge && /^(U?BIGINT|DOUBLE)$/.test(structure)) return TEXT;
+  return structure === 'UBIGINT' ? 'BIGINT' : structure;
+}
+
+function notRecords(key: string, fault: string): Problem {
+  return Problem.stalled(
+    'UnreadableInput',
+    `${key} has ${fault}. A table in JSON is an array of objects, or one object after another, each a row.`,
+  );
+}

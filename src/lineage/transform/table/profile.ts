@@ -1,0 +1,110 @@
+import { Problem } from '../../../domain/problem.ts';
+import type { DataType } from './data-type.ts';
+import type { Style } from './spellings.ts';
+
+const PROFILE_FORMAT = 1;
+
+export interface FileColumn {
+  name: string;
+  /** The key in a JSON record, where it is not the name. */
+  key?: string;
+  type: DataType;
+  /** How the values are spelt, in a column of text that is read as another type. */
+  style?: Style;
+  /** More than one style fits, each with its type. They give different values for the example, if there is one. */
+  doubt?: { types: [Style, string][]; example?: string };
+}
+
+export interface CsvDialect {
+  delimiter: string;
+  quote: string;
+  escape: string;
+  header: boolean;
+  skipLines: number;
+  skipFooterRows: number;
+  padShortRows: boolean;
+  /** Each delimiter is followed by a space that is not part of the value. */
+  spaced: boolean;
+}
+
+export interface TextStorage {
+  compression?: 'gzip' | 'zstd';
+  /** Absent for plain UTF-8. */
+  encoding?: string;
+}
+
+export interface CsvShape extends TextStorage {
+  format: 'csv';
+  dialect: CsvDialect;
+  /** DuckDB cannot read the file as it is, and gets a tidied copy. */
+  irregular: boolean;
+  columns: FileColumn[];
+}
+
+export interface JsonShape extends TextStorage {
+  format: 'json';
+  columns: FileColumn[];
+}
+
+/** What a `FileProfile` holds. A file with no content has no columns. */
+export type FileShape = CsvShape | JsonShape | { format: 'parquet'; columns: FileColumn[] };
+
+export interface TableColumn {
+  name: string;
+  type: DataType;
+  /** The type is the user's, so a value may not fit it. */
+  declared?: boolean;
+  /** The style of every file that shows one, which settles the files that do not. */
+  style?: Style;
+}
+
+/** What a `TableProfile` holds. */
+export interface TableShape {
+  columns: TableColumn[];
+  nullValues?: string[];
+}
+
+export function encodeProfile(shape: FileShape | TableShape): string {
+  return JSON.stringify({ version: PROFILE_FORMAT, ...shape });
+}
+
+export function decodeFileProfile(profile: string): FileShape {
+  return decode(profile) as FileShape;
+}
+
+export function decodeTableProfile(profile: string): TableShape {
+  return decode(profile) as TableShape;
+}
+
+function decode(profile: string): unknown {
+  const { version, ...shape } = JSON.parse(profile) as { version: number };
+  if (version === PROFILE_FORMAT) return shape;
+  throw Problem.stalled(
+    'UnknownFormat',
+    `The snapshot describes its input in format ${version}, and this Larder reads format ${PROFILE_FORMAT}. ` +
+      'Upgrade Larder, or create the dataset again.',
+  );
+}
+
+/** The type and style with which a file's column is read, once the table has had its say. */
+export function settled(column: FileColumn, tableStyle: Style | undefined): FileColumn {
+  const { doubt, ...rest } = column;
+  const agreed = doubt?.types.find(([style]) => style === tableStyle);
+  if (agreed) return { ...rest, style: agreed[0], type: agreed[1] };
+  return doubt?.example === undefined ? rest : column;
+}
+
+/** Names as SQL can tell them apart: a blank gets its position, and a repeat gets a suffix. */
+export function distinctNames(names: readonly string[]): string[] {
+  const tidy = names.map((name, index) => name.replaceAll('\0', '').trim().normalize() || `column${index}`);
+  const written = new Set(tidy.map((name) => name.toLowerCase()));
+  const taken = new Set<string>();
+  return tidy.map((name) => {
+    let unique = name;
+    for (let n = 1; taken.has(unique.toLowerCase()) || (unique !== name && written.has(unique.toLowerCase())); n++) {
+      unique = `${name}_${n}`;
+    }
+    taken.add(unique.toLowerCase());
+    return unique;
+  });
+}

@@ -1,0 +1,122 @@
+import { literal, literalList } from '../sql-text.ts';
+
+/** A decimal separator, or the order of a date's parts. `plain` is SQL's own spelling. */
+export type Style = 'plain' | '.' | ',' | 'DMY' | 'MDY' | 'YMD';
+
+/** One way in which the values of a type are written as text. */
+export interface Spelling {
+  style: Style;
+  type: string;
+  /** Matches a whole value, in JavaScript and in DuckDB alike. */
+  pattern: string;
+  /** SQL that turns such a value into something that casts to the type. */
+  castable: (value: string) => string;
+}
+
+export const ZONED_TIMESTAMP = 'TIMESTAMP WITH TIME ZONE';
+
+/** What programs write for a missing value. They count as NULL only among numbers, dates and booleans. */
+export const MISSING = ['', 'NA', 'N/A', 'n/a', '#N/A', 'NULL', 'null', 'None', '\\N', '-'];
+
+// A leading zero or plus sign marks a code, such as a postcode or a telephone number.
+const WHOLE = '(0|[1-9][0-9]*)';
+const SPACES = " \u00a0\u202f'\u2019";
+const MINUS = '[-\u2212]';
+const ISO_DATE = '[0-9]{4}-[0-9]{2}-[0-9]{2}';
+const ISO_TIME = '[T ][0-9]{2}:[0-9]{2}:[0-9]{2}([.][0-9]{1,9})?';
+
+function plain(type: string, pattern: string): Spelling {
+  return { style: 'plain', type, pattern, castable: (value) => value };
+}
+
+function numbers(style: '.' | ','): Spelling[] {
+  const marks = `${style === '.' ? ',' : '.'}${SPACES}`;
+  // A double holds 15 digits exactly.
+  const whole = `(0|[1-9][0-9]{0,14}|[1-9][0-9]{0,2}([${marks}][0-9]{3}){1,4})`;
+  const fraction = `[+]?${whole}?[${style}][0-9]+([eE][-+]?[0-9]+)?`;
+  const castable = (value: string): string => {
+    const digits = `replace(regexp_replace(${value}, ${literal(`[${marks}]`)}, '', 'g'), '\u2212', '-')`;
+    return style === '.' ? digits : `replace(${digits}, ',', '.')`;
+  };
+  const real = `${MINUS}?(${whole}|${fraction}|[1-9][eE][-+][0-9]+|NaN|nan|[iI]nf|Infinity)`;
+  return [
+    { style, type: 'BIGINT', pattern: `${MINUS}?${whole}`, castable },
+    { style, type: 'DOUBLE', pattern: real, castable },
+  ];
+}
+
+const PART = '[0-9]{1,2}';
+const MONTH = '[A-Za-z]{3,9}';
+const YEAR = '[0-9]{4}';
+const ANY_YEAR = '([0-9]{4}|[0-9]{2})';
+const TIME = `(,? |T)${PART}:[0-9]{2}(:[0-9]{2}([.][0-9]{1,6})?)?( ?[AaPp][Mm])?`;
+const TIME_FORMATS = ['', ' %H:%M', ' %H:%M:%S', ' %H:%M:%S.%f', ' %I:%M %p', ' %I:%M:%S %p', ' %I:%M:%S.%f %p'];
+
+/** Spellings that say by themselves which part is the day. */
+const EVIDENT_DATES = [
+  `${YEAR}[-/.]${PART}[-/.]${PART}`,
+  `${PART}[.]?[- /]${MONTH}[.]?,?[- /]${ANY_YEAR}`,
+  `${MONTH}[.]? ${PART},? ${YEAR}`,
+];
+const EVIDENT_FORMATS = ['%d %b %y', '%d %B %y', '%d %b %Y', '%d %B %Y', '%b %d %Y', '%B %d %Y', '%Y %m %d'];
+
+/** `numeric` has the spellings that need an order. Its formats list `%y` first, since `%Y` takes 25 for the year 25. */
+function dates(style: Style, numeric: string, formats: string[]): Spelling[] {
+  const date = `(${[numeric, ...EVIDENT_DATES].join('|')})`;
+  const castable = (times: string[]) => (value: string) => {
+    const spaced = `regexp_replace(regexp_replace(${value}, '([0-9])T', '\\1 '), '([0-9])([AaPp][Mm])$', '\\1 \\2')`;
+    const words = `regexp_replace(${spaced}, '(:[0-9]+[.][0-9]+)|[-/.,]', '\\1 ', 'g')`;
+    const all = [...formats, ...EVIDENT_FORMATS].flatMap((format) => times.map((time) => format + time));
+    return `try_strptime(${words}, ${literalList(all)})`;
+  };
+  return [
+    { style, type: 'DATE', pattern: date, castable: castable(['']) },
+    { style, type: 'TIMESTAMP', pattern: `${date}(${TIME})?`, castable: castable(TIME_FORMATS) },
+  ];
+}
+
+const SLASHED = `${PART}[-/]${PART}[-/]${ANY_YEAR}`;
+// With a short year only when padded, or the version 1.2.10 would be a date.
+const DOTTED = `${PART}[.]${PART}[.]${YEAR}|[0-9]{2}[.][0-9]{2}[.][0-9]{2}`;
+
+/** Within a style, narrower types come first. */
+export const SPELLINGS: readonly Spelling[] = [
+  plain('BOOLEAN', 'true|false|True|False|TRUE|FALSE'),
+  plain('BIGINT', `-?${WHOLE}`),
+  plain('DECIMAL(38,0)', `-?${WHOLE}`),
+  plain('DATE', ISO_DATE),
+  plain('TIMESTAMP', `${ISO_DATE}(${ISO_TIME})?`),
+  plain(ZONED_TIMESTAMP, `${ISO_DATE}${ISO_TIME}(Z| UTC|[-+][0-9]{2}(:?[0-9]{2})?)`),
+  ...numbers('.'),
+  ...numbers(','),
+  ...dates('DMY', `${SLASHED}|${DOTTED}`, ['%d %m %y', '%d %m %Y']),
+  ...dates('MDY', `${SLASHED}|${DOTTED}`, ['%m %d %y', '%m %d %Y']),
+  ...dates('YMD', '[0-9]{2}[-/.][0-9]{2}[-/.][0-9]{2}', ['%y %m %d']),
+];
+
+export function isDateSpelling({ type }: Spelling): boolean {
+  return type === 'DATE' || type.startsWith('TIMESTAMP');
+}
+
+export function isNumberStyle(style: Style): boolean {
+  return style === '.' || style === ',';
+}
+
+/** Those of the spellings that every value matches. */
+export function matching(spellings: readonly Spelling[], values: readonly string[]): Spelling[] {
+  return spellings.filter(({ pattern }) => {
+    const whole = new RegExp(`^(${pattern})$`);
+    return values.every((value) => whole.test(value));
+  });
+}
+
+/** SQL for a column's text without padding, and NULL where it marks a missing value. */
+export function presentValue(text: string): string {
+  return `CASE WHEN trim(${text}) NOT IN (${MISSING.map(literal).join(', ')}) THEN trim(${text}) END`;
+}
+
+/** SQL for a column's text, and NULL where it is one of the user's words for that. */
+export function withNulls(text: string, nullValues: readonly string[] = []): string {
+  if (nullValues.length === 0) return text;
+  return `CASE WHEN ${text} NOT IN (${nullValues.map(literal).join(', ')}) THEN ${text} END`;
+}

@@ -1,0 +1,38 @@
+import type { ReadOptions } from '../../../api/read-options.ts';
+import { type FileColumn, settled } from '../table/profile.ts';
+import { isNumberStyle, type Spelling, SPELLINGS, type Style } from '../table/spellings.ts';
+
+/** The spellings that the options leave open. */
+export function allowedSpellings({ dateOrder, csv }: ReadOptions): Spelling[] {
+  return SPELLINGS.filter(({ style }) => {
+    const chosen = isNumberStyle(style) ? csv?.decimalSeparator : dateOrder;
+    return style === 'plain' || chosen === undefined || style === chosen;
+  });
+}
+
+/**
+ * Settles the columns that could be read in two ways, where the file shows which is meant: by its other columns, or
+ * by a convention that leaves no real doubt.
+ */
+export function byConvention(columns: FileColumn[], delimiter?: string): FileColumn[] {
+  const shown = new Set(columns.flatMap(({ style, doubt }) => (style && !doubt ? [style] : [])));
+  return columns.map((column) => {
+    if (column.doubt?.example === undefined) return column;
+    const { types, example } = column.doubt;
+    const [style, ...rivals] = types.map(([each]) => each).filter((each) => shown.has(each));
+    const meant = style ? rivals.length === 0 && style : usualStyle(example, types, delimiter);
+    return meant ? settled(column, meant) : column;
+  });
+}
+
+function usualStyle(example: string, types: [Style, string][], delimiter?: string): Style | undefined {
+  if (types.some(([style]) => isNumberStyle(style))) {
+    // Spreadsheets write semicolons where the comma is the decimal separator.
+    if (delimiter === ';') return example.includes(',') ? ',' : undefined;
+    return example.includes('.') ? '.' : undefined;
+  }
+  // No country writes the month first with dots, and a year comes first with slashes only when it has four digits.
+  if (/^[0-9]+\.[0-9]+\./.test(example)) return 'DMY';
+  const orders = types.map(([style]) => style).filter((style) => style !== 'YMD');
+  return example.includes('/') && orders.length === 1 ? orders[0] : undefined;
+}
