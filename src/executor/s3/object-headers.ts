@@ -1,4 +1,5 @@
-import { lookup } from 'mime-types';
+import { extname } from 'node:path/posix';
+import { types } from 'mime-types';
 import type { ByteRange } from '../../domain/range.ts';
 import type { StoredObject } from './bucket.ts';
 import { invalidArgument, S3Error } from './errors.ts';
@@ -31,6 +32,10 @@ export function overridesOf(query: Query, signed: boolean): Overrides | undefine
   return overrides;
 }
 
+function contentTypeOf(key: string): string {
+  return types[extname(key).slice(1).toLowerCase()] ?? 'application/octet-stream';
+}
+
 export function validatorHeaders(object: StoredObject): HeaderList {
   return ['ETag', etagOf(object), 'Last-Modified', lastModifiedOf(object).toUTCString()];
 }
@@ -40,7 +45,7 @@ export function objectHeaders(object: StoredObject, range: ByteRange | undefined
   const headers = validatorHeaders(object);
   headers.push('Accept-Ranges', 'bytes');
   if (range !== undefined) headers.push('Content-Range', `bytes ${range.start}-${range.end - 1}/${object.size}`);
-  if (!overrides?.has('Content-Type')) headers.push('Content-Type', lookup(object.key) || 'application/octet-stream');
+  if (!overrides?.has('Content-Type')) headers.push('Content-Type', contentTypeOf(object.key));
   if (overrides !== undefined) headers.push(...[...overrides].flat());
   return headers;
 }

@@ -3,7 +3,6 @@ import { S3Error } from './errors.ts';
 export type Query = ReadonlyMap<string, string>;
 
 const NO_QUERY: Query = new Map();
-const NEEDS_DECODING = /[%\x80-\xff]/;
 
 function percentEncoded(character: string): string {
   return `%${character.charCodeAt(0).toString(16).toUpperCase()}`;
@@ -18,11 +17,10 @@ export function encodePath(path: string): string {
   return encodeComponent(path).replaceAll('%2F', '/');
 }
 
-/** Node gives a request's bytes as Latin-1, so any that were sent unescaped are escaped first, to be read as UTF-8. */
 export function decode(text: string): string {
-  if (!NEEDS_DECODING.test(text)) return text;
+  if (!text.includes('%')) return text;
   try {
-    return decodeURIComponent(text.replace(/[\x80-\xff]/g, percentEncoded));
+    return decodeURIComponent(text);
   } catch {
     throw new S3Error('InvalidURI', 'The URL is not percent-encoded UTF-8. Write a literal % as %25.');
   }
