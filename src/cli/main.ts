@@ -2,12 +2,14 @@ import { addClearCacheCommand } from './commands/clear-cache.ts';
 import { addConnectCommand } from './commands/connect.ts';
 import { addDescribeCommand } from './commands/describe.ts';
 import { addEnvCommand } from './commands/env.ts';
+import { addExecutorCommand } from './commands/executor.ts';
 import { addGetCommand } from './commands/get.ts';
 import { addIsCachedCommand } from './commands/is-cached.ts';
 import { addPersistCommand } from './commands/persist.ts';
 import { addRefreshCommand } from './commands/refresh.ts';
 import { addUiCommand } from './commands/ui.ts';
 import { addUnpersistCommand } from './commands/unpersist.ts';
+import { addUpCommand } from './commands/up.ts';
 import { runProgram } from './program.ts';
 
 // Executors start through this file too, so commands import what is heavy only when they run.
@@ -23,4 +25,6 @@ await runProgram(process.argv, [
   addEnvCommand,
   addConnectCommand,
   addUiCommand,
+  addUpCommand,
+  addExecutorCommand,
 ]);
