@@ -94,7 +94,7 @@ function mostlySpilled({ spec, sightings, sizeBytes, copies }: Evidence): Advice
   const percent = Math.round((100 * onlyOnDisk) / (onlyOnDisk + inMemory));
   return {
     kind: 'MostlySpilled',
-    message: `${percent}% of its copies have spilled to disk. Give the cluster more memory, or free what it uses with DISK_ONLY.`,
+    message: `${percent}% of its copies have spilled to disk. Give the cluster more memory, or free what it uses with a DISK_ONLY level.`,
   };
 }
 

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { DatasetSummary } from '../api.ts';
-import { bytes, count, counted, NOTHING, percent, total } from './format.ts';
+import { bytes, copies, count, counted, NOTHING, percent, total } from './format.ts';
 import { usePolled } from './polling.ts';
 import { datasetLink } from './route.ts';
 import { Bar, Blank, Card, type Figure, Figures, HealthBadge, Loaded, Notice } from './widgets.tsx';
@@ -105,7 +105,7 @@ function DatasetRows({ dataset, withNamespace }: { dataset: DatasetSummary; with
         </th>
         <td data-label="Storage level" class="wide">
           <code>{dataset.storageLevel}</code>
-          <small>{counted(dataset.storageLevel === 'NONE' ? 0 : dataset.replication, 'copy', 'copies')}</small>
+          <small>{copies(dataset)}</small>
         </td>
         <td data-label="Cached" class="wide">
           <span class="gauge">

@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { DatasetDetail } from '../api.ts';
 import { Conditions, Reads, Schema } from './dataset-facts.tsx';
-import { age, bytes, count, counted, NOTHING, percent } from './format.ts';
+import { age, bytes, copies, count, counted, NOTHING, percent } from './format.ts';
 import { Lineage } from './lineage.tsx';
 import { Partitions, type Span } from './partitions.tsx';
 import { usePolled } from './polling.ts';
@@ -57,6 +57,7 @@ function Subtitle({ dataset }: { dataset: DatasetDetail }): VNode {
       <li>
         <code>{dataset.storageLevel}</code>
       </li>
+      <li>{copies(dataset)}</li>
       <li>{dataset.materialization}</li>
       <li>
         namespace <b>{dataset.namespace}</b>
@@ -78,7 +79,6 @@ function figuresOf(dataset: DatasetDetail): Figure[] {
   const { partitions, snapshot, traffic } = dataset;
   const rows = snapshot?.rows ?? undefined;
   const contents = snapshot && [counted(snapshot.files, 'file'), ...(rows === undefined ? [] : [counted(rows, 'row')])];
-  const copies = `${counted(dataset.storageLevel === 'NONE' ? 0 : dataset.replication, 'copy', 'copies')} wanted`;
   return [
     {
       label: 'Cached',
@@ -90,7 +90,7 @@ function figuresOf(dataset: DatasetDetail): Figure[] {
       value: dataset.sizeBytes === null ? NOTHING : bytes(dataset.sizeBytes),
       note: contents?.join(', ') ?? 'no snapshot yet',
     },
-    { label: 'In memory', value: bytes(dataset.memoryBytes), note: copies, tone: 'memory' },
+    { label: 'In memory', value: bytes(dataset.memoryBytes), note: 'all copies', tone: 'memory' },
     { label: 'On disk', value: bytes(dataset.diskBytes), note: counted(traffic.spills, 'spill'), tone: 'disk' },
     { label: 'Hit ratio', value: percent(traffic.hitRatio), note: counted(traffic.reads, 'read') },
   ];

@@ -1,3 +1,5 @@
+import type { DatasetSummary } from '../api.ts';
+
 const BYTE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
 const TIME_UNITS = [
   ['d', 86_400],
@@ -19,6 +21,10 @@ export function count(amount: number): string {
 
 export function counted(amount: number, one: string, many = `${one}s`): string {
   return `${count(amount)} ${amount === 1 ? one : many}`;
+}
+
+export function copies({ storageLevel, replication }: DatasetSummary): string {
+  return storageLevel === 'NONE' ? 'no copies' : counted(replication, 'copy', 'copies');
 }
 
 /** Rounded down, so that 100% means all. */

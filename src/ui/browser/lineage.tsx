@@ -4,8 +4,8 @@ import type { DatasetDetail, LineageNode } from '../api.ts';
 import { datasetLink } from './route.ts';
 import { Card } from './widgets.tsx';
 
-const NODE = { width: 216, height: 56 };
-const STEP = { x: NODE.width + 56, y: NODE.height + 14 };
+const NODE = { width: 224, height: 62 };
+const STEP = { x: NODE.width + 56, y: NODE.height + 10 };
 const ARROW = 6;
 
 interface Placed {

@@ -94,7 +94,11 @@ export function Partitions({ map, zoomIn, zoomOut }: PartitionsProps): VNode {
               onPoint={setPointed}
               onPick={pick}
             />
-            <span class="tally">{tally(row, selected)}</span>
+            <span class="tally">
+              {tally(row, selected).map((part) => (
+                <span key={part}>{part}</span>
+              ))}
+            </span>
           </div>
         ))}
       </div>
@@ -132,13 +136,13 @@ function rowsOf(map: PartitionMap): Row[] {
 }
 
 /** Of the chosen cell, or else of all that is shown. */
-function tally({ answering, layers }: Row, cell: number | undefined): string {
-  if (!answering) return 'not answering';
+function tally({ answering, layers }: Row, cell: number | undefined): string[] {
+  if (!answering) return ['not answering'];
   const parts = layers.flatMap(({ tone, counts }) => {
     const partitions = cell === undefined ? total(counts) : (counts[cell] ?? 0);
     return partitions === 0 ? [] : `${count(partitions)} ${TONES[tone]}`;
   });
-  return parts.join(', ') || 'none';
+  return parts.length > 0 ? parts : ['none'];
 }
 
 function caption(map: PartitionMap, chosen: Span | undefined): string {

@@ -7,7 +7,9 @@ export function Badge({ state, children }: { state: Health['state']; children: C
 }
 
 export function HealthBadge({ health }: { health: Health }): VNode {
-  const words = health.reason.replace(/(?<=[a-z])[A-Z](?=[a-z])/g, (letter) => ` ${letter.toLowerCase()}`);
+  const words = health.reason
+    .replace(/(?<=[a-z])[A-Z](?=[a-z])/g, (letter) => ` ${letter.toLowerCase()}`)
+    .replace(/^Under /, 'Under-');
   const label = { healthy: 'Healthy', stalled: 'Stalled', working: words, degraded: words }[health.state];
   return <Badge state={health.state}>{label}</Badge>;
 }
