@@ -37,3 +37,33 @@ operator:
   priorityClassName: ''
   podLabels: {}
   podAnnotations: {}
+
+# Each `enabled` below is true, false or auto: auto means wherever the Prometheus Operator's CRDs are installed.
+monitoring:
+  # More labels for the monitors and the rules, if Prometheus selects them by one, such as `release`.
+  labels: {}
+  # The namespaces that the executors' NetworkPolicy admits for scraping. Empty it with `null`.
+  scraperNamespaceSelector:
+    matchExpressions:
+      - { key: kubernetes.io/metadata.name, operator: In, values: [monitoring] }
+  # A ServiceMonitor for the operator, and a PodMonitor for the executors of every watched namespace.
+  monitors:
+    enabled: auto
+    # Prometheus's own unless given.
+    interval: ''
+  # A PrometheusRule with the alerts of monitoring/alerts.yaml.
+  alerts:
+    enabled: auto
+    # The names of alerts to leave out.
+    disabled: []
+    # More labels for every alert, for routing.
+    labels: {}
+    # Where your copy of docs/monitoring.md is. Each alert's `runbook_url` then points at its section.
+    runbookUrl: ''
+  # A ConfigMap with monitoring/dashboard.json, for Grafana's sidecar.
+  dashboard:
+    enabled: auto
+    # The release's unless given.
+    namespace: ''
+    labels: { grafana_dashboard: '1' }
+    annotations: {}
