@@ -1,12 +1,8 @@
-const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
+export const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
-/** For commands that run until they are stopped. Only the first signal is caught: a second one ends the process. */
+/** For commands that run until they are stopped. It keeps listening, since a launcher passes one Ctrl-C on as a second. */
 export function interruption(): AbortSignal {
   const controller = new AbortController();
-  const abort = (): void => {
-    for (const signal of SIGNALS) process.off(signal, abort);
-    controller.abort();
-  };
-  for (const signal of SIGNALS) process.on(signal, abort);
+  for (const signal of STOP_SIGNALS) process.on(signal, () => controller.abort());
   return controller.signal;
 }

@@ -1,5 +1,6 @@
 import { addClearCacheCommand } from './commands/clear-cache.ts';
 import { addConnectCommand } from './commands/connect.ts';
+import { addCountCommand } from './commands/count.ts';
 import { addDescribeCommand } from './commands/describe.ts';
 import { addEnvCommand } from './commands/env.ts';
 import { addExecutorCommand } from './commands/executor.ts';
@@ -7,6 +8,7 @@ import { addGetCommand } from './commands/get.ts';
 import { addIsCachedCommand } from './commands/is-cached.ts';
 import { addPersistCommand } from './commands/persist.ts';
 import { addRefreshCommand } from './commands/refresh.ts';
+import { addShowCommand } from './commands/show.ts';
 import { addUiCommand } from './commands/ui.ts';
 import { addUnpersistCommand } from './commands/unpersist.ts';
 import { addUpCommand } from './commands/up.ts';
@@ -16,6 +18,8 @@ import { runProgram } from './program.ts';
 await runProgram(process.argv, [
   // One entry for each file of ./commands, in the order of the help page.
   addPersistCommand,
+  addCountCommand,
+  addShowCommand,
   addGetCommand,
   addDescribeCommand,
   addIsCachedCommand,

@@ -5,7 +5,7 @@ import { type TimeoutOption, timeoutOption } from '../arguments.ts';
 import { addRuntimeOptions, type RuntimeOptions } from '../runtime-options.ts';
 import { findDataset, withSession } from '../session.ts';
 import { counted, print } from '../terminal/output.ts';
-import { sendRequest, untilHandled } from '../waiting/goals.ts';
+import { request } from '../waiting/goals.ts';
 
 export function addRefreshCommand(program: Command): void {
   const command = program
@@ -19,10 +19,7 @@ export function addRefreshCommand(program: Command): void {
 async function refresh(name: string, options: RuntimeOptions & TimeoutOption): Promise<void> {
   await withSession(options, async (session) => {
     const before = await findDataset(session, name);
-    await sendRequest(session.runtime, before, 'refresh');
-    print(
-      `${name} refreshed: ${outcome(before, await untilHandled(session.runtime, before, 'refresh', options.timeout))}`,
-    );
+    print(`${name} refreshed: ${outcome(before, await request(session.runtime, before, 'refresh', options.timeout))}`);
   });
 }
 

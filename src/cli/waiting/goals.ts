@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { type PersistedDataset, REQUEST_ANNOTATIONS, type Requests } from '../../api/persisted-dataset.ts';
 import type { Runtime, RuntimeView } from '../../control/runtime.ts';
-import { timestamp } from '../../domain/conditions.ts';
+import { findCondition, timestamp } from '../../domain/conditions.ts';
 import { startProgress } from '../terminal/progress.ts';
 import { awaitDataset, type Goal } from './await-dataset.ts';
-import { holds, isObserved } from './obstacle.ts';
+import { holds } from './obstacle.ts';
 
 const PHRASES: Record<keyof Requests, string> = { fill: 'be loaded', refresh: 'be refreshed', clear: 'be cleared' };
 
@@ -18,13 +18,15 @@ export function untilReady(
 }
 
 /** Weaker than Ready: an Eager dataset is read while it loads, and a stalled one from its last snapshot. */
-export async function untilReadable(
+export function untilReadable(
   view: RuntimeView,
   dataset: PersistedDataset,
   timeoutMs?: number,
 ): Promise<PersistedDataset> {
-  const reached = (now: PersistedDataset): boolean => holds(now, 'Ready') || now.status?.snapshot !== undefined;
-  if (isObserved(dataset) && reached(dataset)) return dataset;
+  const reached = (now: PersistedDataset): boolean =>
+    holds(now, 'Ready') ||
+    findCondition(now, 'Ready')?.reason === 'Loading' ||
+    (holds(now, 'Stalled') && now.status?.snapshot !== undefined);
   return withProgress(view, dataset, { phrase: 'be read', reached, timeoutMs });
 }
 
@@ -51,6 +53,16 @@ export function untilHandled(
   const reached = (now: PersistedDataset): boolean =>
     asked(now) !== asked(before) && now.status?.handled?.[kind] === asked(now);
   return withProgress(view, before, { phrase: PHRASES[kind], reached, timeoutMs });
+}
+
+export async function request(
+  runtime: Runtime,
+  dataset: PersistedDataset,
+  kind: keyof Requests,
+  timeoutMs?: number,
+): Promise<PersistedDataset> {
+  await sendRequest(runtime, dataset, kind);
+  return untilHandled(runtime, dataset, kind, timeoutMs);
 }
 
 async function withProgress(view: RuntimeView, dataset: PersistedDataset, goal: Goal): Promise<PersistedDataset> {

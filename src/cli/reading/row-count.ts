@@ -1,0 +1,65 @@
+import { join } from 'node:path';
+import pLimit from 'p-limit';
+import { countRows } from '../../lineage/transform/inspect.ts';
+import { extensionOf } from '../../lineage/transform/table/file-key.ts';
+import { startProgress } from '../terminal/progress.ts';
+import type { BucketFile } from './bucket.ts';
+import { readFooter } from './parquet-footer.ts';
+import { download, wholeOf, withScratch } from './scratch.ts';
+import { isParquet, leadingFiles, strayFile, type Table } from './table.ts';
+
+const READS_AT_ONCE = 8;
+/** What is on this machine's disk at one time, unless a single file is larger. */
+const BATCH = { files: 1000, bytes: 256 * 2 ** 20 };
+
+/** Undefined when the files are no table. */
+export async function countTableRows(table: Table): Promise<number | undefined> {
+  const { files, options } = table;
+  // A transform takes `.txt` for CSV because it was asked for a table. Unasked, such files are more often prose.
+  const prose = options.format === 'auto' && files.some(({ key }) => extensionOf(key) === 'txt');
+  if (files.length === 0 || prose || strayFile(table)) return undefined;
+
+  const progress = startProgress();
+  try {
+    let rows = 0;
+    for (let done = 0; done < files.length;) {
+      progress.update(done, files.length, `Counting rows: ${done} of ${files.length} files are done.`);
+      const batch = leadingFiles(files.slice(done, done + BATCH.files), BATCH);
+      rows += await parquetRows(
+        table,
+        batch.filter((file) => isParquet(table, file)),
+      );
+      rows += await textRows(
+        table,
+        batch.filter((file) => !isParquet(table, file)),
+      );
+      done += batch.length;
+    }
+    return rows;
+  } finally {
+    progress.stop();
+  }
+}
+
+async function parquetRows({ bucket }: Table, files: BucketFile[]): Promise<number> {
+  const counts = await eachFile(files, async (file) => Number((await readFooter(bucket, file)).num_rows));
+  return counts.reduce((sum, count) => sum + count, 0);
+}
+
+async function textRows({ bucket, options }: Table, files: BucketFile[]): Promise<number> {
+  if (files.length === 0) return 0;
+  return withScratch(async (folder) => {
+    const copies = await eachFile(files, async (file, index) => {
+      const path = join(folder, String(index));
+      await download(bucket, file, wholeOf(file), path);
+      return { key: file.key, path };
+    });
+    return countRows(copies, options);
+  });
+}
+
+/** A few at once. After a failure, those that have not started never do. */
+async function eachFile<T>(files: BucketFile[], work: (file: BucketFile, index: number) => Promise<T>): Promise<T[]> {
+  const limit = pLimit(READS_AT_ONCE);
+  return limit.map(files, work).finally(() => limit.clearQueue());
+}
