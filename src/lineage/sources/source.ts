@@ -1,7 +1,7 @@
 import type { ByteRange } from '../../domain/range.ts';
 import type { SourceFile } from '../../domain/source-file.ts';
 
-/** Where a dataset's files come from. Every failure is a `Problem`. */
+/** Where a dataset's files come from. Every failure is a `Problem`, but an aborted call throws its signal's reason. */
 export interface Source {
   /** The matching files, in any order, without reading their bodies. Finding none is a failure. */
   list(signal: AbortSignal): Promise<SourceFile[]>;
@@ -12,4 +12,9 @@ export interface Source {
    */
   read(file: SourceFile, range: ByteRange | undefined, signal: AbortSignal): AsyncIterable<Buffer>;
   close(): void;
+}
+
+/** The range that covers a file, when its size is known. */
+export function wholeOf({ size }: SourceFile): ByteRange | undefined {
+  return size === undefined ? undefined : { start: 0, end: size };
 }

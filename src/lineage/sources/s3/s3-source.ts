@@ -1,0 +1,95 @@
+import { posix } from 'node:path';
+import type { S3Place } from '../../../api/catalog.ts';
+import { Problem } from '../../../domain/problem.ts';
+import type { ByteRange } from '../../../domain/range.ts';
+import type { SourceFile } from '../../../domain/source-file.ts';
+import type { Patience } from '../net/patience.ts';
+import { Selection } from '../selection.ts';
+import { type Source, wholeOf } from '../source.ts';
+import { Bucket, type ListedObject, s3Label, type Wording } from './bucket.ts';
+import { explainRefusal } from './refusal.ts';
+
+/** Starts the version of a file that the prefix itself names. An executor that reads it may never have listed it. */
+const SOLE_OBJECT = 'object:';
+
+export function openS3Source(place: S3Place, include: string | undefined, patience: Patience): Source {
+  const wording: Wording = {
+    remote: (key) => ({ label: s3Label(place, key), unavailable: 'SourceUnavailable' }),
+    explain: (refusal, remote) => explainRefusal(refusal, remote, place, 'source.s3'),
+  };
+  return new S3Source(new Bucket(place, wording, patience), place.prefix, s3Label(place, place.prefix), include);
+}
+
+export function folderOf(prefix: string): string {
+  return prefix === '' || prefix.endsWith('/') ? prefix : `${prefix}/`;
+}
+
+/** The objects in a folder of a bucket or, if there are none, the object that the prefix names. */
+export class S3Source implements Source {
+  readonly #bucket: Bucket;
+  readonly #prefix: string;
+  readonly #where: string;
+  readonly #include: string | undefined;
+
+  constructor(bucket: Bucket, prefix: string, where: string, include: string | undefined) {
+    this.#bucket = bucket;
+    this.#prefix = prefix;
+    this.#where = where;
+    this.#include = include;
+  }
+
+  async list(signal: AbortSignal): Promise<SourceFile[]> {
+    const selection = new Selection(this.#where, this.#include);
+    const folder = folderOf(this.#prefix);
+    const mayBeObject = (): boolean => folder !== this.#prefix && selection.count === 0;
+    let sole: ListedObject | undefined;
+    try {
+      for await (const page of this.#bucket.list({ Prefix: folder + selection.base }, signal)) {
+        for (const object of page) {
+          const key = object.key.slice(folder.length);
+          if (!isFolderMarker(object) && selection.wants(key)) selection.add(fileOf(key, object, ''));
+        }
+      }
+      if (mayBeObject()) sole = await this.#listSoleObject(signal);
+    } catch (error) {
+      if (!(error instanceof Problem && error.reason === 'AccessDenied' && mayBeObject())) throw error;
+      // A public object is often in a bucket that nobody may list.
+      sole = await this.#bucket.head(this.#prefix, signal).catch(() => Promise.reject(error));
+    }
+    const name = posix.basename(this.#prefix);
+    if (sole && selection.wants(name)) selection.add(fileOf(name, sole, SOLE_OBJECT));
+    return selection.files();
+  }
+
+  read(file: SourceFile, range: ByteRange | undefined, signal: AbortSignal): AsyncIterable<Buffer> {
+    const sole = file.version?.startsWith(SOLE_OBJECT);
+    const key = sole ? this.#prefix : folderOf(this.#prefix) + file.key;
+    const version = sole ? file.version?.slice(SOLE_OBJECT.length) : file.version;
+    return this.#bucket.read(key, { size: file.size, version }, range ?? wholeOf(file), signal);
+  }
+
+  close(): void {
+    this.#bucket.close();
+  }
+
+  /** A key sorts before every other that starts with it. */
+  async #listSoleObject(signal: AbortSignal): Promise<ListedObject | undefined> {
+    for await (const [first] of this.#bucket.list({ Prefix: this.#prefix, MaxKeys: 1 }, signal)) {
+      if (first) return first.key === this.#prefix ? first : undefined;
+    }
+    return undefined;
+  }
+}
+
+function isFolderMarker({ key, size }: ListedObject): boolean {
+  return key.endsWith('/') || (size === 0 && key.endsWith('_$folder$'));
+}
+
+function fileOf(key: string, object: ListedObject, mark: string): SourceFile {
+  const { size, etag, modifiedMs } = object;
+  if (size === undefined || etag === undefined) {
+    const message = `The server gives no size or no ETag for "${object.key}", as S3 does. Read it as an http source.`;
+    throw Problem.stalled('RequestRefused', message);
+  }
+  return { key, size, version: mark + etag, modifiedMs, ranged: true };
+}

@@ -1,0 +1,16 @@
+import type { FileHandle } from 'node:fs/promises';
+import type { ByteRange } from '../../../domain/range.ts';
+
+const CHUNK_BYTES = 1024 * 1024;
+
+/** A range of an open file, in buffers that are the caller's to keep. It stops short if the file does. */
+export async function* fileChunks(handle: FileHandle, range: ByteRange, signal: AbortSignal): AsyncGenerator<Buffer> {
+  for (let position = range.start; position < range.end;) {
+    signal.throwIfAborted();
+    const buffer = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, range.end - position));
+    const { bytesRead } = await handle.read(buffer, 0, buffer.length, position);
+    if (bytesRead === 0) return;
+    position += bytesRead;
+    yield buffer.subarray(0, bytesRead);
+  }
+}

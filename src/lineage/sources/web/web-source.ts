@@ -1,0 +1,76 @@
+import { unescape } from 'node:querystring';
+import { Problem, SnapshotOutdated } from '../../../domain/problem.ts';
+import type { ByteRange } from '../../../domain/range.ts';
+import type { SourceFile } from '../../../domain/source-file.ts';
+import { Connections } from '../net/connections.ts';
+import type { Patience } from '../net/patience.ts';
+import { Selection } from '../selection.ts';
+import type { Source } from '../source.ts';
+import { inParallel } from '../in-parallel.ts';
+import { labelOf, WebFile } from './web-file.ts';
+
+const PARALLEL_PROBES = 8;
+const WHERE = 'source.http.urls';
+
+/** Files on web servers, each under the last segment of its URL's path. */
+export class WebSource implements Source {
+  readonly #texts: string[];
+  readonly #include: string | undefined;
+  readonly #patience: Patience;
+  readonly #connections = new Connections();
+  #urls: Map<string, URL> | undefined;
+
+  constructor(urls: string[], include: string | undefined, patience: Patience) {
+    this.#texts = urls;
+    this.#include = include;
+    this.#patience = patience;
+  }
+
+  async list(signal: AbortSignal): Promise<SourceFile[]> {
+    const selection = new Selection(WHERE, this.#include);
+    const keys = [...this.#urlsByKey().keys()].filter((key) => selection.wants(key));
+    await inParallel(keys, PARALLEL_PROBES, signal, async (key, stop) => {
+      selection.add(await this.#file(key).describe(key, stop));
+    });
+    return selection.files();
+  }
+
+  async *read(file: SourceFile, range: ByteRange | undefined, signal: AbortSignal): AsyncIterable<Buffer> {
+    yield* this.#file(file.key).read(file, range, signal);
+  }
+
+  close(): void {
+    this.#connections.close();
+  }
+
+  #file(key: string): WebFile {
+    const url = this.#urlsByKey().get(key);
+    if (!url) throw new SnapshotOutdated(`"${key}" is no longer in ${WHERE}.`);
+    return new WebFile(url, this.#connections, this.#patience);
+  }
+
+  #urlsByKey(): Map<string, URL> {
+    return (this.#urls ??= urlsByKey(this.#texts));
+  }
+}
+
+function urlsByKey(texts: string[]): Map<string, URL> {
+  const urls = new Map<string, URL>();
+  for (const [index, text] of texts.entries()) {
+    const url = URL.parse(text);
+    if (!url) throw Problem.stalled('InvalidUrl', `${WHERE}[${index}] is not a valid URL. Correct it.`);
+    const key = unescape(url.pathname.slice(url.pathname.lastIndexOf('/') + 1));
+    if (key === '') {
+      throw Problem.stalled('InvalidUrl', `${labelOf(url)} does not end in a file's name. Give the URL of each file.`);
+    }
+    const other = urls.get(key);
+    if (other && other.href !== url.href) {
+      throw Problem.stalled(
+        'KeyClash',
+        `${labelOf(other)} and ${labelOf(url)} would both be served as "${key}". Put them in separate datasets.`,
+      );
+    }
+    urls.set(key, url);
+  }
+  return urls;
+}
