@@ -1,0 +1,133 @@
+import { execFileSync } from 'node:child_process';
+import * as fs from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { describe, expect, it, vi } from 'vitest';
+import { seededBytes } from '../../support/origin.ts';
+import { folderForTest, problemOf, readUntilProblem, sourceForTest } from '../../support/source-checks.ts';
+
+// Root may read any file, and tests may run as root, so a denial has to be injected.
+vi.mock('node:fs/promises', { spy: true });
+
+/** A volume with these files, each holding its own path, beside a folder `outside` that holds a secret. */
+async function volumeWith(...paths: string[]): Promise<string> {
+  const root = join(await folderForTest(), 'volume');
+  for (const path of [...paths, '../outside/secret', '../volume-2/secret']) {
+    await fs.mkdir(dirname(join(root, path)), { recursive: true });
+    await fs.writeFile(join(root, path), path);
+  }
+  return root;
+}
+
+describe('a volume source', () => {
+  it('lists regular files under their relative paths, and reads ranges of them', async () => {
+    const root = await volumeWith('t/a b.csv', 't/t', 't/x/y/ü.csv', 't/.dot', 't2/other');
+    execFileSync('mkfifo', [join(root, 't/pipe')]);
+    const source = sourceForTest({ kind: 'volume', root, path: 't/' });
+    const files = await source.list();
+    expect(files.map(({ key }) => key)).toEqual(['.dot', 'a b.csv', 't', 'x/y/ü.csv']);
+    for (const file of files) {
+      expect(String(await source.read(file))).toBe(`t/${file.key}`);
+      expect(String(await source.read(file, { start: 1, end: 3 }))).toBe(`/${file.key.charAt(0)}`);
+    }
+  });
+
+  it('serves a path that is one file under its name', async () => {
+    const source = sourceForTest({ kind: 'volume', root: await volumeWith('t/a.csv', 't/b.csv'), path: 't/a.csv' });
+    const file = await source.only();
+    expect([file.key, String(await source.read(file))]).toEqual(['a.csv', 't/a.csv']);
+  });
+
+  it("skips lost+found and Kubernetes's folders, and follows the links into them", async () => {
+    const root = await volumeWith('lost+found/#12', '..2026_01_02_03_04_05.678/a.csv');
+    await fs.symlink('..2026_01_02_03_04_05.678', join(root, '..data'));
+    await fs.symlink('..data/a.csv', join(root, 'a.csv'));
+    const source = sourceForTest({ kind: 'volume', root, path: '' });
+    expect(String(await source.read(await source.only()))).toBe('..2026_01_02_03_04_05.678/a.csv');
+  });
+
+  it('follows a link to another folder of the volume, but no loop and no dead link', async () => {
+    const root = await volumeWith('t/a', 'shared/b');
+    await fs.symlink('../shared', join(root, 't/linked'));
+    await fs.symlink('../t', join(root, 'shared/back'));
+    await fs.symlink('nowhere', join(root, 't/dead'));
+    await fs.symlink('self', join(root, 't/self'));
+    expect(await sourceForTest({ kind: 'volume', root, path: 't' }).keys()).toEqual(['a', 'linked/b']);
+  });
+
+  it.each(['../outside', 't/../../outside/secret', '../volume-2', '../missing', 'door', 'door/secret', ''])(
+    'refuses to leave the volume by the path "%s"',
+    async (path) => {
+      const root = await volumeWith('t/a');
+      await fs.symlink('../outside', join(root, 'door'));
+      const problem = await problemOf(sourceForTest({ kind: 'volume', root, path }).list());
+      expect(problem).toMatchObject({ reason: 'PathOutsideVolume', stalled: true });
+    },
+  );
+
+  it('names a link to a file outside, unless include leaves it out', async () => {
+    const root = await volumeWith('a.csv');
+    await fs.symlink('../outside/secret', join(root, 'b.txt'));
+    const spec = { kind: 'volume', root, path: '' } as const;
+    expect((await problemOf(sourceForTest(spec).list())).message).toContain('"b.txt" leads out of the volume');
+    expect(await sourceForTest(spec, { include: '*.csv' }).keys()).toEqual(['a.csv']);
+  });
+
+  it('does not follow a link that was made after the listing', async () => {
+    const root = await volumeWith('t/secret');
+    const source = sourceForTest({ kind: 'volume', root, path: '' });
+    const file = await source.only();
+    await fs.rename(join(root, 't'), join(root, '../moved'));
+    await fs.symlink('../moved', join(root, 't'));
+    expect((await problemOf(source.read(file))).reason).toBe('PathOutsideVolume');
+  });
+
+  it('gives only old bytes of a file that is rewritten during a read, even with its time set back', async () => {
+    const root = await volumeWith('a');
+    const [path, body] = [join(root, 'a'), seededBytes('old', 3_000_000)];
+    await fs.writeFile(path, body);
+    await fs.utimes(path, 1000, 1000);
+    const source = sourceForTest({ kind: 'volume', root, path: '' });
+    const { ctimeMs } = await fs.stat(path);
+    const { bytes, problem } = await readUntilProblem(source.chunks(await source.only()), () =>
+      // The file system's clock moves in ticks.
+      vi.waitFor(async () => {
+        await fs.writeFile(path, seededBytes('new', body.length), { flag: 'r+' });
+        await fs.utimes(path, 1000, 1000);
+        expect((await fs.stat(path)).ctimeMs).not.toBe(ctimeMs);
+      }, 30_000),
+    );
+    expect(problem.reason).toBe('SnapshotOutdated');
+    expect(bytes.equals(body.subarray(0, bytes.length))).toBe(true);
+  });
+
+  it.each([
+    ['deleted', (path: string) => fs.rm(path)],
+    ['emptied', (path: string) => fs.truncate(path)],
+  ])('says that a file that was %s is outdated', async (_, change) => {
+    const root = await volumeWith('a');
+    const source = sourceForTest({ kind: 'volume', root, path: '' });
+    const file = await source.only();
+    await change(join(root, 'a'));
+    expect((await problemOf(source.read(file))).reason).toBe('SnapshotOutdated');
+  });
+
+  it('names a file that it may not read', async () => {
+    const source = sourceForTest({ kind: 'volume', root: await volumeWith('x/private.csv'), path: '' });
+    const file = await source.only();
+    vi.mocked(fs.open).mockRejectedValueOnce(Object.assign(new Error('permission denied'), { code: 'EACCES' }));
+    const problem = await problemOf(source.read(file));
+    expect(problem).toMatchObject({ reason: 'AccessDenied', stalled: true });
+    expect(problem.message).toContain('x/private.csv');
+  });
+
+  it.each([
+    ['missing', 'PathNotFound'],
+    ['empty', 'NoFiles'],
+    ['latin1', 'InvalidFileName'],
+  ])('stalls on the folder "%s" with %s', async (path, reason) => {
+    const root = await volumeWith('latin1/a', 'empty/lost+found/a');
+    await fs.writeFile(Buffer.concat([Buffer.from(join(root, 'latin1/caf')), Buffer.of(0xe9)]), '');
+    const problem = await problemOf(sourceForTest({ kind: 'volume', root, path }).list());
+    expect(problem).toMatchObject({ reason, stalled: true });
+  });
+});
