@@ -1,4 +1,4 @@
-import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments, type ScalarTag } from 'yaml';
+import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments, type ScalarTag, visit } from 'yaml';
 import { checkManifest, describeFault, isMapping } from './check.ts';
 import type { CheckedManifest } from './schemas.ts';
 
@@ -61,7 +61,7 @@ export function parseManifests(text: string, file: ManifestFile): Reading {
       JSON.stringify(value);
     } catch {
       reading.errors.push(
-        `${locate([])}: an alias (*name) has no anchor, or expands too far: quote text that starts with *`,
+        `${at(aliasOffset(document))}: an alias (*name) has no anchor, or expands too far: quote text that starts with *`,
       );
       continue;
     }
@@ -105,5 +105,18 @@ function offsetOf(document: Document.Parsed, path: PropertyKey[]): number {
     if (!isNode(written)) break;
     offset = written.range?.[0] ?? offset;
   }
+  return offset;
+}
+
+/** Where the first alias without an anchor is, or else the document's start. */
+function aliasOffset(document: Document.Parsed): number {
+  let offset = offsetOf(document, []);
+  visit(document, {
+    Alias(_key, alias) {
+      if (alias.resolve(document)) return undefined;
+      offset = alias.range?.[0] ?? offset;
+      return visit.BREAK;
+    },
+  });
   return offset;
 }
