@@ -21,6 +21,7 @@ const ROWS = {
 
 /** The text of charts/larder/monitoring/dashboard.json. */
 export function dashboardJson(): string {
+  // eslint-disable-next-line @typescript-eslint/no-deprecated -- Its successor's format is read only by the newest Grafanas.
   const builder = new DashboardBuilder('Larder')
     .uid('larder')
     .description('What Larder caches, how healthy it is and what it saves.')

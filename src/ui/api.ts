@@ -43,6 +43,8 @@ export interface DatasetSummary {
   diskBytes: number;
   traffic: Traffic;
   advice: Advice | null;
+  /** Why the executors could not be asked at all, such as a missing permission. */
+  reportError: string | null;
 }
 
 /** Each array has one count of partitions for each cell. */
@@ -106,7 +108,7 @@ export interface ExecutorSummary {
   name: string;
   node: string | null;
   endpoint: string;
-  state: 'ready' | 'draining' | 'notReady' | 'redisDown' | 'silent';
+  state: 'ready' | 'draining' | 'notReady' | 'redisDown' | 'silent' | 'unknown';
   /** These three are null when the executor does not answer. */
   startedAt: string | null;
   memory: TierUse | null;
@@ -121,6 +123,8 @@ export interface ClusterSummary {
   health: Health;
   datasets: number;
   executors: ExecutorSummary[];
+  /** Why the executors could not be asked at all, such as a missing permission. */
+  reportError: string | null;
 }
 
 export interface ApiError {

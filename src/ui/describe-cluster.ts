@@ -2,9 +2,10 @@ import type { CacheCluster } from '../api/cache-cluster.ts';
 import type { ExecutorReport } from '../api/report.ts';
 import type { ClusterSummary, ExecutorSummary } from './api.ts';
 import { healthOf } from './health.ts';
+import type { Survey } from './sighting.ts';
 import { trafficOf } from './traffic.ts';
 
-export function clusterSummary(cluster: CacheCluster, reports: readonly ExecutorReport[]): ClusterSummary {
+export function clusterSummary(cluster: CacheCluster, { reports, reportError }: Survey): ClusterSummary {
   const executors = (cluster.status?.executors ?? []).map(({ name, node, endpoint, draining }): ExecutorSummary => {
     const report = reports.find((candidate) => candidate.name === name);
     const { savedBytes, readBytes, evictions } = trafficOf(report?.datasets.map(({ usage }) => usage) ?? []);
@@ -12,7 +13,7 @@ export function clusterSummary(cluster: CacheCluster, reports: readonly Executor
       name,
       node: node ?? null,
       endpoint,
-      state: stateOf(report, draining === true),
+      state: reportError === null ? stateOf(report, draining === true) : 'unknown',
       startedAt: report ? new Date(report.startedAtMs).toISOString() : null,
       memory: report ? { usedBytes: report.memory.usedBytes, capacityBytes: report.memory.capacityBytes } : null,
       disk: report?.disk ?? null,
@@ -21,7 +22,14 @@ export function clusterSummary(cluster: CacheCluster, reports: readonly Executor
     };
   });
   const { namespace, name } = cluster.metadata;
-  return { namespace, name, health: healthOf(cluster), datasets: cluster.status?.datasets ?? 0, executors };
+  return {
+    namespace,
+    name,
+    health: healthOf(cluster),
+    datasets: cluster.status?.datasets ?? 0,
+    executors,
+    reportError,
+  };
 }
 
 function stateOf(report: ExecutorReport | undefined, draining: boolean): ExecutorSummary['state'] {

@@ -1,6 +1,5 @@
 import type { CacheCluster } from '../api/cache-cluster.ts';
 import type { PersistedDataset } from '../api/persisted-dataset.ts';
-import type { ExecutorReport } from '../api/report.ts';
 import { clusterNameOf } from '../domain/catalog-plan.ts';
 import { replicationOf } from '../domain/storage-level.ts';
 import { adviceFor } from './advice.ts';
@@ -8,7 +7,7 @@ import type { DatasetDetail, DatasetSummary, PartitionMap } from './api.ts';
 import { healthOf } from './health.ts';
 import { lineageGraph } from './lineage-graph.ts';
 import { partitionMap, type PartitionRange } from './partition-map.ts';
-import { currentHoldings, sightingsOf } from './sighting.ts';
+import { currentHoldings, sightingsOf, type Survey } from './sighting.ts';
 import { snippetsFor } from './snippets.ts';
 import { trafficOf } from './traffic.ts';
 
@@ -16,7 +15,7 @@ import { trafficOf } from './traffic.ts';
 
 export function datasetSummary(
   dataset: PersistedDataset,
-  reports: readonly ExecutorReport[],
+  { reports, reportError }: Survey,
   nowMs: number,
 ): DatasetSummary {
   const { metadata, spec, status } = dataset;
@@ -35,6 +34,7 @@ export function datasetSummary(
     diskBytes: status?.diskBytes ?? 0,
     traffic: trafficOf(sightings.map(({ report }) => report.usage)),
     advice: adviceFor(dataset, sightings, nowMs),
+    reportError,
   };
 }
 
@@ -42,14 +42,14 @@ export interface DatasetContext {
   /** The datasets of the namespace, this one included. */
   neighbours: readonly PersistedDataset[];
   cluster: CacheCluster | undefined;
-  reports: readonly ExecutorReport[];
+  survey: Survey;
   range: PartitionRange;
 }
 
 export function datasetDetail(dataset: PersistedDataset, context: DatasetContext, nowMs: number): DatasetDetail {
   const { spec, status } = dataset;
   return {
-    ...datasetSummary(dataset, context.reports, nowMs),
+    ...datasetSummary(dataset, context.survey, nowMs),
     materialization: spec.materialization,
     endpoint: status?.endpoint ?? null,
     snapshot:
@@ -70,7 +70,7 @@ export function datasetDetail(dataset: PersistedDataset, context: DatasetContext
   };
 }
 
-function mapOf(dataset: PersistedDataset, { cluster, reports, range }: DatasetContext): PartitionMap {
+function mapOf(dataset: PersistedDataset, { cluster, survey: { reports }, range }: DatasetContext): PartitionMap {
   const { snapshot, holdings } = currentHoldings(sightingsOf(dataset, reports));
   const executors = (cluster?.status?.executors ?? []).map(({ name }) => ({
     name,

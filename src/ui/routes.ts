@@ -20,7 +20,10 @@ export function apiRoutes(reader: StorageReader): Router {
   });
   router.get('/datasets/:namespace/:name', async ({ params, query }, response) => {
     const range = rangeSchema.safeParse(query);
-    if (!range.success) return refuse(response, 400, 'BadRange', '`from` and `to` must be whole numbers, 0 or more.');
+    if (!range.success) {
+      refuse(response, 400, 'BadRange', '`from` and `to` must be whole numbers, 0 or more.');
+      return;
+    }
     const name = nameSchema.safeParse(params);
     const dataset = name.success ? await reader.dataset(name.data, range.data) : undefined;
     if (dataset) response.json(dataset);

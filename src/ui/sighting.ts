@@ -3,6 +3,12 @@ import type { DatasetReport, ExecutorReport, SnapshotHeader } from '../api/repor
 import { isNewer } from '../domain/census.ts';
 import { decodeHoldings, type Holdings } from '../domain/holdings.ts';
 
+/** One round of asking a cluster's executors. */
+export interface Survey {
+  reports: readonly ExecutorReport[];
+  reportError: string | null;
+}
+
 /** What one executor says of one dataset. */
 export interface Sighting {
   executor: ExecutorReport;

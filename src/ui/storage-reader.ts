@@ -4,10 +4,12 @@ import type { Metadata } from '../api/resource.ts';
 import type { ExecutorReport } from '../api/report.ts';
 import type { ResourceName, RuntimeView } from '../control/runtime.ts';
 import { clusterNameOf } from '../domain/catalog-plan.ts';
+import { messageOf } from '../domain/problem.ts';
 import type { ClusterSummary, DatasetDetail, DatasetSummary } from './api.ts';
 import { clusterSummary } from './describe-cluster.ts';
 import { datasetDetail, datasetSummary } from './describe-dataset.ts';
 import type { PartitionRange } from './partition-map.ts';
+import type { Survey } from './sighting.ts';
 
 const REPORTS_FRESH_MS = 500;
 const MAX_CLUSTERS_REMEMBERED = 1000;
@@ -33,8 +35,8 @@ export class StorageReader {
     const datasets = await this.view.datasets(this.namespace);
     return Promise.all(
       datasets.toSorted(byName).map(async (dataset) => {
-        const reports = await this.#reportsOf({ namespace: dataset.metadata.namespace, name: clusterNameOf(dataset) });
-        return datasetSummary(dataset, reports, Date.now());
+        const survey = await this.#survey({ namespace: dataset.metadata.namespace, name: clusterNameOf(dataset) });
+        return datasetSummary(dataset, survey, Date.now());
       }),
     );
   }
@@ -45,22 +47,25 @@ export class StorageReader {
     const dataset = neighbours.find(({ metadata }) => metadata.name === name);
     if (!dataset) return undefined;
     const cluster = clusters.find(({ metadata }) => metadata.name === clusterNameOf(dataset));
-    const reports = cluster ? await this.#reportsOf(cluster.metadata) : [];
-    return datasetDetail(dataset, { neighbours, cluster, reports, range }, Date.now());
+    const survey = cluster ? await this.#survey(cluster.metadata) : { reports: [], reportError: null };
+    return datasetDetail(dataset, { neighbours, cluster, survey, range }, Date.now());
   }
 
   async clusters(): Promise<ClusterSummary[]> {
     const clusters = await this.view.clusters(this.namespace);
     return Promise.all(
-      clusters
-        .toSorted(byName)
-        .map(async (cluster) => clusterSummary(cluster, await this.#reportsOf(cluster.metadata))),
+      clusters.toSorted(byName).map(async (cluster) => clusterSummary(cluster, await this.#survey(cluster.metadata))),
     );
   }
 
-  /** A cluster that cannot be asked shows as executors that do not answer, and hides no other cluster. */
-  async #reportsOf({ namespace, name }: ResourceName): Promise<ExecutorReport[]> {
-    return this.#reports.forceFetch(`${namespace}/${name}`, { context: { namespace, name } }).catch(() => []);
+  /** A cluster that cannot be asked hides neither its own statuses nor any other cluster. */
+  async #survey({ namespace, name }: ResourceName): Promise<Survey> {
+    try {
+      const reports = await this.#reports.forceFetch(`${namespace}/${name}`, { context: { namespace, name } });
+      return { reports, reportError: null };
+    } catch (error) {
+      return { reports: [], reportError: messageOf(error) };
+    }
   }
 }
 

@@ -19,9 +19,12 @@ export function monitoringDocs(): string {
   return read('docs/monitoring.md');
 }
 
-/** The names that start the rows of the docs' tables. */
-export function documentedMetrics(): string[] {
-  return [...monitoringDocs().matchAll(/^\| `(larder_\w+)`/gm)].map(([, name]) => String(name));
+/** The names that start the rows of the docs' tables, sorted: under one heading, or under all. */
+export function documentedMetrics(heading = ''): string[] {
+  const sections = monitoringDocs()
+    .split(/^#+ /m)
+    .filter((section) => section.startsWith(heading));
+  return [...sections.join('').matchAll(/^\| `(larder_\w+)`/gm)].map(([, name]) => String(name)).toSorted();
 }
 
 export function alertRules(): AlertRule[] {

@@ -4,7 +4,7 @@ import type { DatasetSummary } from '../api.ts';
 import { bytes, copies, count, counted, NOTHING, percent, total } from './format.ts';
 import { usePolled } from './polling.ts';
 import { datasetLink } from './route.ts';
-import { Bar, Blank, Card, type Figure, Figures, HealthBadge, Loaded, Notice } from './widgets.tsx';
+import { Bar, Blank, Card, type Figure, Figures, HealthBadge, Loaded, Notice, ReportError } from './widgets.tsx';
 
 export function DatasetList(): VNode {
   const polled = usePolled<{ datasets: DatasetSummary[] }>('/datasets');
@@ -42,6 +42,7 @@ function Datasets({ datasets }: { datasets: DatasetSummary[] }): VNode {
   );
   return (
     <>
+      <ReportError message={datasets.find(({ reportError }) => reportError !== null)?.reportError} />
       <Figures figures={totals(datasets)} />
       <Card title="Datasets" aside={search}>
         <table class="stacks">

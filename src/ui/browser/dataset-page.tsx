@@ -7,7 +7,7 @@ import { Lineage } from './lineage.tsx';
 import { Partitions, type Span } from './partitions.tsx';
 import { usePolled } from './polling.ts';
 import { Snippets } from './snippets.tsx';
-import { type Figure, Figures, HealthBadge, Loaded, Notice } from './widgets.tsx';
+import { type Figure, Figures, HealthBadge, Loaded, Notice, ReportError } from './widgets.tsx';
 
 export function DatasetPage({ namespace, name }: { namespace: string; name: string }): VNode {
   const [zooms, setZooms] = useState<Span[]>([]);
@@ -29,15 +29,18 @@ export function DatasetPage({ namespace, name }: { namespace: string; name: stri
             )}
             {dataset.advice && <Notice tone="advice">{dataset.advice.message}</Notice>}
             <Figures figures={figuresOf(dataset)} />
-            <Partitions
-              map={dataset.partitionMap}
-              zoomIn={(next) => setZooms([...zooms.filter(({ from, to }) => to - from > next.to - next.from), next])}
-              zoomOut={span && (() => setZooms(zooms.slice(0, -1)))}
-            />
+            <ReportError message={dataset.reportError} />
+            {dataset.reportError === null && (
+              <Partitions
+                map={dataset.partitionMap}
+                zoomIn={(next) => setZooms([...zooms.filter(({ from, to }) => to - from > next.to - next.from), next])}
+                zoomOut={span && (() => setZooms(zooms.slice(0, -1)))}
+              />
+            )}
             <Lineage dataset={dataset} />
             <div class="pair">
               <div>
-                <Reads traffic={dataset.traffic} />
+                {dataset.reportError === null && <Reads traffic={dataset.traffic} />}
                 <Schema dataset={dataset} />
               </div>
               <Conditions conditions={dataset.conditions} />

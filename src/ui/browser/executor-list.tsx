@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import type { ClusterSummary, ExecutorSummary, Health, TierUse } from '../api.ts';
 import { age, bytes, count, counted, NOTHING, percent } from './format.ts';
 import { usePolled } from './polling.ts';
-import { Badge, Bar, Blank, Card, Loaded, Notice } from './widgets.tsx';
+import { Badge, Bar, Blank, Card, Loaded, Notice, ReportError } from './widgets.tsx';
 
 const STATES: Record<ExecutorSummary['state'], [Health['state'], string]> = {
   ready: ['healthy', 'Ready'],
@@ -10,6 +10,7 @@ const STATES: Record<ExecutorSummary['state'], [Health['state'], string]> = {
   notReady: ['working', 'Not ready'],
   redisDown: ['degraded', 'Redis down'],
   silent: ['stalled', 'Not answering'],
+  unknown: ['working', 'Unknown'],
 };
 
 export function ExecutorList(): VNode {
@@ -35,7 +36,8 @@ export function ExecutorList(): VNode {
   );
 }
 
-function Cluster({ cluster: { name, namespace, health, datasets, executors } }: { cluster: ClusterSummary }): VNode {
+function Cluster({ cluster }: { cluster: ClusterSummary }): VNode {
+  const { name, namespace, health, datasets, executors } = cluster;
   const aside = (
     <span class="quiet">
       {counted(datasets, 'dataset')} in namespace {namespace}
@@ -44,6 +46,7 @@ function Cluster({ cluster: { name, namespace, health, datasets, executors } }: 
   return (
     <Card title={name} aside={aside}>
       {health.state !== 'healthy' && <Notice tone={health.state}>{health.message}</Notice>}
+      <ReportError message={cluster.reportError} />
       <table class="stacks executors">
         <thead>
           <tr>
@@ -66,7 +69,7 @@ function Cluster({ cluster: { name, namespace, health, datasets, executors } }: 
 
 function Executor({ executor }: { executor: ExecutorSummary }): VNode {
   const [state, words] = STATES[executor.state];
-  const silent = executor.state === 'silent';
+  const silent = executor.startedAt === null;
   return (
     <tbody>
       <tr>

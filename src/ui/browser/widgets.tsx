@@ -70,6 +70,11 @@ export function Notice({ tone, children }: { tone: Health['state'] | 'advice'; c
   );
 }
 
+export function ReportError({ message }: { message: string | null | undefined }): VNode | null {
+  if (message === null || message === undefined) return null;
+  return <Notice tone="degraded">{`Executors cannot be asked what they hold and serve. ${message}`}</Notice>;
+}
+
 export function Blank({ title, children }: { title: string; children: ComponentChildren }): VNode {
   return (
     <div class="card blank">

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { IN_MEMORY, NO_ROOM, ON_DISK } from '../../../src/domain/holdings.ts';
 import type { Advice } from '../../../src/ui/api.ts';
 import { datasetSummary } from '../../../src/ui/describe-dataset.ts';
-import { type DatasetScript, MIB, readFrom, scene } from './scene.ts';
+import { type DatasetScript, MIB, readFrom, scene } from '../../support/scene.ts';
 
 const HOUR_MS = 3_600_000;
 
@@ -17,7 +17,7 @@ function advise(
     memoryBytes: memoryMib * MIB,
     startedAtMs: 0,
   });
-  return datasets[0] && datasetSummary(datasets[0], reports, afterHours * HOUR_MS).advice;
+  return datasets[0] && datasetSummary(datasets[0], { reports, reportError: null }, afterHours * HOUR_MS).advice;
 }
 
 const allInMemory = (): number => IN_MEMORY;

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import type { LineageGraph } from '../../../src/ui/api.ts';
 import { lineageGraph } from '../../../src/ui/lineage-graph.ts';
-import { type DatasetScript, scene } from './scene.ts';
+import { type DatasetScript, scene } from '../../support/scene.ts';
 
 const child = (name: string, ...datasets: string[]): DatasetScript => ({ name, spec: { source: { datasets } } });
 

@@ -4,7 +4,7 @@ import type { RuntimeView } from '../../../src/control/runtime.ts';
 import { IN_MEMORY } from '../../../src/domain/holdings.ts';
 import { Problem } from '../../../src/domain/problem.ts';
 import { startStoragePage } from '../../../src/ui/server.ts';
-import { KEY, MIB, readFrom, scene, viewOf } from './scene.ts';
+import { KEY, MIB, readFrom, scene, viewOf } from '../../support/scene.ts';
 
 const SIGNED_URL = 'https://origin.test/a.csv?X-Amz-Signature=hush#hush';
 const view = viewOf(
@@ -75,11 +75,14 @@ describe("the Storage page's API", () => {
     expect((await get(`${url}/api/v1/datasets/default/events`)).status).toBe(404);
   });
 
-  it("still lists datasets when their cluster's executors cannot be asked", async () => {
-    const url = await serve({ ...view, reports: () => Promise.reject(new Error('forbidden')) });
-    expect(await get(`${url}/api/v1/datasets/default/events`)).toMatchObject({
-      status: 200,
-      body: { partitionMap: { total: 10, executors: Array.from({ length: 3 }, () => ({ answering: false })) } },
+  it('does not take a missing permission for executors that are down', async () => {
+    const url = await serve({ ...view, reports: () => Promise.reject(new Error('Forbidden.')) });
+    expect((await get(`${url}/api/v1/datasets/default/idle`)).body).toMatchObject({
+      health: { state: 'healthy' },
+      reportError: 'Forbidden.',
+    });
+    expect((await get(`${url}/api/v1/clusters`)).body).toMatchObject({
+      clusters: [{ reportError: 'Forbidden.', executors: Array.from({ length: 3 }, () => ({ state: 'unknown' })) }],
     });
   });
 

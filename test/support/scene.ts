@@ -1,12 +1,12 @@
-import { type CacheCluster, cacheClusterSpecSchema } from '../../../src/api/cache-cluster.ts';
-import { type PersistedDataset, persistedDatasetSpecSchema } from '../../../src/api/persisted-dataset.ts';
-import type { DatasetReport, ExecutorReport, Usage } from '../../../src/api/report.ts';
-import { API_VERSION, type Metadata } from '../../../src/api/resource.ts';
-import type { RuntimeView } from '../../../src/control/runtime.ts';
-import { planCatalog, planDataset, type Surroundings } from '../../../src/domain/catalog-plan.ts';
-import { clusterStatus } from '../../../src/domain/cluster-status.ts';
-import { datasetStatus } from '../../../src/domain/dataset-status.ts';
-import { encodeHoldings, has, IN_MEMORY, ON_DISK } from '../../../src/domain/holdings.ts';
+import { type CacheCluster, cacheClusterSpecSchema } from '../../src/api/cache-cluster.ts';
+import { type PersistedDataset, persistedDatasetSpecSchema } from '../../src/api/persisted-dataset.ts';
+import type { DatasetReport, ExecutorReport, Usage } from '../../src/api/report.ts';
+import { API_VERSION, type Metadata } from '../../src/api/resource.ts';
+import type { RuntimeView } from '../../src/control/runtime.ts';
+import { planCatalog, planDataset, type Surroundings } from '../../src/domain/catalog-plan.ts';
+import { clusterStatus } from '../../src/domain/cluster-status.ts';
+import { datasetStatus } from '../../src/domain/dataset-status.ts';
+import { encodeHoldings, has, IN_MEMORY, ON_DISK } from '../../src/domain/holdings.ts';
 
 export const MIB = 2 ** 20;
 export const KEY = { accessKeyId: 'reader-key-id', secretAccessKey: 'reader-secret-key' };
