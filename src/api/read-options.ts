@@ -14,6 +14,7 @@ const csvSchema = z.strictObject({
     .optional()
     .describe('Whether the first row names the columns. Without one they are `column0`, `column1` and so on.'),
   skipRows: rowCount.optional().describe('The number of lines above the header. Found from the file unless given.'),
+  skipUnitRows: rowCount.optional().describe('The number of rows to leave out just below the header, such as units.'),
   skipFooterRows: rowCount.optional().describe('The number of rows to leave out at the end, such as totals and notes.'),
   padShortRows: z.boolean().optional().describe('Fills a row that has too few fields with NULL, instead of stopping.'),
   decimalSeparator: z.enum(['.', ',']).optional().describe('Settles numbers such as `1,234` and `1.234`.'),

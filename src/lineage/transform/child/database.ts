@@ -1,8 +1,7 @@
 import { type DuckDBConnection, DuckDBInstance, type DuckDBType, type Json } from '@duckdb/node-api';
 import { messageOf } from '../../../domain/problem.ts';
-import type { EngineLimits } from '../engine.ts';
-import { literal, literalList } from '../sql-text.ts';
-import type { Limit } from '../tasks.ts';
+
+import { identifier, literal, literalList } from '../sql-text.ts';
 
 const MIB = 2 ** 20;
 /** Node and DuckDB's code, before any query. */
@@ -19,15 +18,17 @@ export interface TypedColumn {
 export class QueryError extends Error {
   /** Where in the statement's UTF-8 the fault is. */
   readonly byteOffset?: number;
-  readonly limit?: Limit;
-  readonly diskFull: boolean;
+  readonly outOfMemory: boolean;
+  /** Memory or disk ran out, which is no fault of the statement or its input. */
+  readonly exhausted: boolean;
 
   constructor(cause: unknown) {
     const { exception_type: type, exception_message: text = messageOf(cause), position } = fieldsOf(messageOf(cause));
     super(type === undefined ? text : `${type} Error: ${text}`, { cause });
     this.byteOffset = position === undefined ? undefined : Number(position);
-    this.diskFull = type === 'IO' && text.includes('No space left on device');
-    if (type === 'Out of Memory') this.limit = text.includes('max_temp_directory_size') ? 'scratch' : 'memory';
+    const diskFull = /No space left on device|max_temp_directory_size/.test(text);
+    this.outOfMemory = type === 'Out of Memory' && !diskFull;
+    this.exhausted = this.outOfMemory || diskFull;
   }
 }
 
@@ -40,7 +41,7 @@ function fieldsOf(message: string): Partial<Record<string, string>> {
 }
 
 /** The memory that DuckDB is told it has. */
-function workingBytes({ memoryBytes }: EngineLimits): number {
+function workingBytes(memoryBytes: number): number {
   return Math.floor(Math.max(24 * MIB, (memoryBytes - BASELINE_BYTES) * COUNTED_SHARE));
 }
 
@@ -48,21 +49,22 @@ function workingBytes({ memoryBytes }: EngineLimits): number {
 export class Database {
   readonly #instance: DuckDBInstance;
   readonly #connection: DuckDBConnection;
+  readonly #views = new Set<string>();
 
   private constructor(instance: DuckDBInstance, connection: DuckDBConnection) {
     this.#instance = instance;
     this.#connection = connection;
   }
 
-  static async open(limits: EngineLimits, readablePaths: string[]): Promise<Database> {
+  static async open(memoryBytes: number, readablePaths: string[]): Promise<Database> {
     const instance = await DuckDBInstance.create(':memory:', {
       // With more threads the same query gives other bytes from run to run.
       threads: '1',
       // One thread keeps the order anyway, and only without the promise can a row group be limited in bytes.
       preserve_insertion_order: 'false',
-      memory_limit: `${workingBytes(limits)}B`,
+      memory_limit: `${workingBytes(memoryBytes)}B`,
       temp_directory: process.cwd(),
-      max_temp_directory_size: `${Math.floor(limits.scratchBytes)}B`,
+
       enable_external_file_cache: 'false',
       autoinstall_known_extensions: 'false',
       autoload_known_extensions: 'false',
@@ -105,6 +107,16 @@ export class Database {
     }));
     statement.destroySync();
     return columns;
+  }
+
+  async createView(name: string, select: string): Promise<void> {
+    this.#views.add(name);
+    await this.rows(`CREATE OR REPLACE VIEW ${identifier(name)} AS ${select}`);
+  }
+
+  async dropViews(): Promise<void> {
+    for (const name of this.#views) await this.rows(`DROP VIEW IF EXISTS ${identifier(name)}`);
+    this.#views.clear();
   }
 
   close(): void {

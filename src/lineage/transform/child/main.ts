@@ -18,27 +18,33 @@ const HANDLERS: { [Name in keyof Tasks]: Handler<Name> } = {
   count: countRows,
 };
 
-async function answer<Name extends keyof Tasks>({ name, input, limits }: Request<Name>): Promise<Reply> {
-  const workspace = new Workspace(limits);
-  const stopWatching = watchLimits(limits);
+async function answer<Name extends keyof Tasks>(
+  { name, input, limits }: Request<Name>,
+  workspace: Workspace,
+): Promise<Reply> {
+  workspace.limits = limits;
+  const stopWatching = watchLimits(workspace);
+  let failed = false;
   try {
     return { output: await HANDLERS[name](input, workspace) };
   } catch (error) {
-    if (error instanceof QueryError && error.limit) return { exceeded: error.limit };
+    failed = true;
+    if (error instanceof QueryError && error.outOfMemory) return { exceeded: 'memory' };
     const report = reportOf(asProblem(error));
     return { problem: { ...report, message: workspace.withoutPaths(report.message) } };
   } finally {
     stopWatching();
-    workspace.clear();
+    await workspace.clear(failed);
   }
 }
 
 function asProblem(error: unknown): Problem {
   if (error instanceof Problem) return error;
-  if (error instanceof QueryError && !error.diskFull) return Problem.stalled('TransformFailed', error.message);
+  if (error instanceof QueryError && !error.exhausted) return Problem.stalled('TransformFailed', error.message);
   return Problem.transient('TransformFailed', `The transform failed: ${messageOf(error)}`);
 }
 
-process.on('message', (request: Request) => void answer(request).then((reply) => process.send?.(reply)));
+const here = new Workspace();
+process.on('message', (request: Request) => void answer(request, here).then((reply) => process.send?.(reply)));
 // An orderly exit would wait for the running query.
 process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));

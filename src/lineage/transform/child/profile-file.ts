@@ -32,7 +32,7 @@ export async function profileFile({ file, options }: Tasks['profile']['input'], 
         );
     }
   } catch (error) {
-    if (!(error instanceof QueryError) || error.limit || error.diskFull) throw error;
+    if (!(error instanceof QueryError) || error.exhausted) throw error;
     const cause = error.message.split('\n')[0]?.replace(/[.\s]+$/, '') ?? '';
     throw Problem.stalled(
       'UnreadableInput',

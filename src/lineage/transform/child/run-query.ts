@@ -8,7 +8,7 @@ import { dataTypeOf, portable } from './duckdb-types.ts';
 import { indexOfByte, invalidQuery, parseSelect } from './parse-select.ts';
 import { scansOf } from './scans.ts';
 import { selectTable } from './select-table.ts';
-import { die, writtenBytes } from './watchdog.ts';
+import { checkScratch } from './watchdog.ts';
 import type { Workspace } from './workspace.ts';
 
 const RESULT = 'result.parquet';
@@ -19,12 +19,12 @@ export async function runQuery({ sql, tables, outputPath }: Query, workspace: Wo
   const views = [];
   for (const table of tables) {
     const select = await selectOf(table, workspace);
-    views.push(...table.names.map((name) => `CREATE OR REPLACE VIEW ${identifier(name)} AS ${select}`));
+    views.push(...table.names.map((name) => ({ name, select })));
   }
   const database = await workspace.database();
   const tableNames = tables.map(({ names }) => names);
   await parseSelect(database, sql, tableNames);
-  for (const view of views) await database.rows(view);
+  for (const { name, select } of views) await database.createView(name, select);
 
   // The text is bound as it was written, so that an error's position is the user's.
   const bound = await database.columns(sql).catch((error: unknown) => blameQuery(sql, error));
@@ -35,7 +35,7 @@ export async function runQuery({ sql, tables, outputPath }: Query, workspace: Wo
     (FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ROW_GROUP_SIZE_BYTES ${ROW_GROUP_BYTES})`;
   const rows = Number(await database.value(copy).catch((error: unknown) => blameQuery(sql, error)));
 
-  if (writtenBytes() > workspace.limits.scratchBytes) die('scratch');
+  checkScratch(workspace);
   // A rename cannot cross file systems.
   await rename(RESULT, outputPath).catch(() => copyFile(RESULT, outputPath));
   return { rows, columns };
@@ -43,7 +43,7 @@ export async function runQuery({ sql, tables, outputPath }: Query, workspace: Wo
 
 /** An error with no position comes from the data or a limit. */
 function blameQuery(sql: string, error: unknown): never {
-  if (!(error instanceof QueryError) || error.limit || error.diskFull) throw error;
+  if (!(error instanceof QueryError) || error.exhausted) throw error;
   if (error.byteOffset === undefined && !/^(Binder|Catalog) /.test(error.message)) throw error;
   throw invalidQuery(sql, error.message, indexOfByte(sql, error.byteOffset));
 }

@@ -1,35 +1,29 @@
-import { lstatSync, readdirSync, writeSync } from 'node:fs';
-import type { EngineLimits } from '../engine.ts';
+import { writeSync } from 'node:fs';
 import { LAST_WORDS_FD, type Limit } from '../tasks.ts';
+import type { Workspace } from './workspace.ts';
 
 const MEMORY_CHECK_MS = 5;
 const SCRATCH_CHECK_MS = 100;
 /** Room for what can be allocated between two checks. */
-const MEMORY_MARGIN = 0.05;
+const MEMORY_MARGIN = 0.08;
 
 /**
  * Kills this process before it passes a limit. DuckDB's own limits do not cover every allocation, and past the
  * container's limit the kernel would kill the executor too. Queries run on other threads, so the timers keep firing.
  */
-export function watchLimits({ memoryBytes, scratchBytes }: EngineLimits): () => void {
+export function watchLimits(workspace: Workspace): () => void {
   const checkMemory = (): void => {
-    if (process.memoryUsage.rss() > memoryBytes * (1 - MEMORY_MARGIN)) die('memory');
+    if (process.memoryUsage.rss() > workspace.limits.memoryBytes * (1 - MEMORY_MARGIN)) die('memory');
   };
-  const checkScratch = (): void => {
-    if (writtenBytes() > scratchBytes) die('scratch');
-  };
-  const timers = [setInterval(checkMemory, MEMORY_CHECK_MS), setInterval(checkScratch, SCRATCH_CHECK_MS)];
+  const timers = [setInterval(checkMemory, MEMORY_CHECK_MS), setInterval(checkScratch, SCRATCH_CHECK_MS, workspace)];
   return () => timers.forEach(clearInterval);
 }
 
-/** The size of the files in the working directory. Inputs are links, and cost nothing. */
-export function writtenBytes(): number {
-  return readdirSync('.', { withFileTypes: true })
-    .filter((entry) => entry.isFile())
-    .reduce((sum, { name }) => sum + (lstatSync(name, { throwIfNoEntry: false })?.size ?? 0), 0);
+export function checkScratch(workspace: Workspace): void {
+  if (workspace.writtenBytes() > workspace.limits.scratchBytes) die('scratch');
 }
 
-export function die(limit: Limit): void {
+function die(limit: Limit): void {
   writeSync(LAST_WORDS_FD, limit);
   process.kill(process.pid, 'SIGKILL');
 }

@@ -1,20 +1,20 @@
-import { readdirSync, realpathSync, rmSync, symlinkSync } from 'node:fs';
+import { linkSync, lstatSync, readdirSync, realpathSync, rmSync, symlinkSync } from 'node:fs';
 import type { EngineLimits, LocalFile } from '../engine.ts';
 import { Database } from './database.ts';
 
 /**
- * The working directory during one task. DuckDB knows each file by a short name in it, so that it takes no path for
- * a glob or a Hive folder, and no message shows one.
+ * The working directory, which holds the files of one task at a time and is all that DuckDB can reach. DuckDB knows
+ * each input by a short name in it, so that it takes no path for a glob or a Hive folder, and no message shows one.
  */
 export class Workspace {
-  readonly limits: EngineLimits;
-  readonly #keys: string[] = [];
-  readonly #linked: { path: string; key: string }[] = [];
-  #database?: Database;
-
-  constructor(limits: EngineLimits) {
-    this.limits = limits;
-  }
+  /** Those of the current task. */
+  limits: EngineLimits = { memoryBytes: 0, scratchBytes: 0, timeoutMs: 0 };
+  #keys: string[] = [];
+  readonly #links = new Set<string>();
+  /** Inputs on another file system, which only a symbolic link reaches. */
+  #outside: LocalFile[] = [];
+  /** Kept between tasks, since opening one takes longer than reading a small file. */
+  #open?: { database: Database; memoryBytes: number; confined: boolean };
 
   /** A new name for a file made from the input with this key. */
   nameFor(key: string): string {
@@ -24,27 +24,55 @@ export class Workspace {
   link({ key, path }: LocalFile): string {
     const name = this.nameFor(key);
     const target = realpathSync(path);
-    symlinkSync(target, name);
-    this.#linked.push({ path: target, key });
+    this.#links.add(name);
+    try {
+      linkSync(target, name);
+    } catch {
+      symlinkSync(target, name);
+      this.#outside.push({ key, path: target });
+    }
     return name;
   }
 
-  /** The task's own database. It reaches this directory and the files that were linked before the first call. */
+  /** Link a task's inputs first: what a database may read is fixed when it opens. */
   async database(): Promise<Database> {
-    const readable = this.#linked.map(({ path }) => path);
-    this.#database ??= await Database.open(this.limits, readable);
-    return this.#database;
+    const { memoryBytes } = this.limits;
+    const confined = this.#outside.length === 0;
+    if (this.#open?.memoryBytes !== memoryBytes || this.#open.confined !== confined) {
+      this.#close();
+      const paths = this.#outside.map(({ path }) => path);
+      this.#open = { database: await Database.open(memoryBytes, paths), memoryBytes, confined };
+    }
+    return this.#open.database;
+  }
+
+  /** The size of the task's copies, spills and result. */
+  writtenBytes(): number {
+    const written = readdirSync('.').filter((name) => !this.#links.has(name));
+    return written.reduce((sum, name) => sum + (lstatSync(name, { throwIfNoEntry: false })?.size ?? 0), 0);
   }
 
   withoutPaths(message: string): string {
-    return this.#linked
+    return this.#outside
       .toSorted((a, b) => b.path.length - a.path.length)
       .reduce((text, { path, key }) => text.replaceAll(path, () => key), message.replaceAll(`${process.cwd()}/`, ''))
       .replaceAll(/\binput-(\d+)\.data\b/g, (name, index: string) => this.#keys[Number(index)] ?? name);
   }
 
-  clear(): void {
-    this.#database?.close();
-    for (const name of readdirSync('.')) rmSync(name, { recursive: true, force: true });
+  /** Leaves nothing of a task for the next one. */
+  async clear(failed: boolean): Promise<void> {
+    const names = readdirSync('.');
+    const spilled = names.some((name) => name.startsWith('duckdb_temp'));
+    if (failed || spilled || !this.#open?.confined) this.#close();
+    await this.#open?.database.dropViews();
+    for (const name of names) rmSync(name, { recursive: true, force: true });
+    this.#keys = [];
+    this.#outside = [];
+    this.#links.clear();
+  }
+
+  #close(): void {
+    this.#open?.database.close();
+    this.#open = undefined;
   }
 }

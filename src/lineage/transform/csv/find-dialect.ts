@@ -26,6 +26,7 @@ export function findDialect(head: Head, options: ReadOptions['csv'] = {}): { dia
     escape: options.escape ?? (quote === '"' && escapesWithBackslash(head.text) ? '\\' : quote),
     header: options.header ?? true,
     skipLines: options.skipRows ?? (announced === undefined ? 0 : 1),
+    skipUnitRows: options.skipUnitRows ?? 0,
     skipFooterRows: options.skipFooterRows ?? 0,
     padShortRows: options.padShortRows ?? false,
     spaced: false,
@@ -46,10 +47,10 @@ function escapesWithBackslash(text: string): boolean {
   return /\\"[^,;\t|\r\n"]/.test(text) && !/[^\\,;\t|\r\n"]""[^,;\t|\r\n]/.test(text);
 }
 
-/** Rows of `a, b, c`, and none of `a,b,c`. */
+/** Rows of `a, b, c`. A writer of those may still put no space before a quote, so most fields are enough. */
 function isSpaced(rows: Row[]): boolean {
   const later = rows.flatMap(({ fields }) => fields.slice(1)).filter((field) => field !== '');
-  return later.length > 0 && later.every((field) => field.startsWith(' '));
+  return later.filter((field) => field.startsWith(' ')).length > later.length * 0.75;
 }
 
 function rowsOf({ text }: Head, dialect: CsvDialect): Row[] {

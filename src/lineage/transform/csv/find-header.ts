@@ -35,7 +35,30 @@ export function findHeader(key: string, rows: Row[], width: number, options: Rea
         "column's name. Set spec.source.csv.header to false if the file has no header, or to true if this is it.",
     );
   }
+  if (options.skipUnitRows === undefined) refuseSecondHeader(key, first, below, options);
   return first;
+}
+
+/** A row of words alone above columns of numbers holds their units, or their names if the row above holds groups. */
+function refuseSecondHeader(
+  key: string,
+  header: Row,
+  [second, ...rest]: Row[],
+  options: ReadOptions['csv'] = {},
+): void {
+  if (!second || rest.length < 2 || second.fields.some((field) => /^\W*[0-9]/.test(field))) return;
+  const isOdd = (index: number): boolean => {
+    const [cell] = valuesOf([second], index);
+    return cell !== undefined && !options.nullValues?.includes(cell) && kindOf([cell]) === 'text';
+  };
+  const column = second.fields.findIndex((_, index) => isOdd(index) && kindOf(valuesOf(rest, index)) !== 'text');
+  if (column < 0) return;
+  throw Problem.stalled(
+    'AmbiguousInput',
+    `${key}, line ${second.line}, column "${header.fields[column] || column + 1}": "${second.fields[column] ?? ''}" is ` +
+      'not like the values below it. Set spec.source.csv.skipUnitRows to 1 if the row holds units, or to 0 if it ' +
+      `holds values. If it is the header, set spec.source.csv.skipRows to ${second.line - 1}.`,
+  );
 }
 
 function countFilled({ fields }: Row): number {

@@ -1,4 +1,5 @@
 import type { ReadOptions } from '../../../api/read-options.ts';
+import { Problem } from '../../../domain/problem.ts';
 import { type Database, QueryError } from '../child/database.ts';
 import type { Workspace } from '../child/workspace.ts';
 import type { LocalFile } from '../engine.ts';
@@ -14,13 +15,15 @@ import { csvScan, readableCsv } from './csv-scan.ts';
 import { findDialect } from './find-dialect.ts';
 
 const HEAD_CHARACTERS = 2 ** 16;
+const TOTAL = /^((grand )?totals?|sum|summe|gesamt|totaal|totale):?$/i;
 
 export async function profileCsv(file: LocalFile, options: ReadOptions, workspace: Workspace): Promise<CsvShape> {
   const storage = await storageOf(file, options.encoding);
   const text = await headOf(readText(file, storage), options.csv?.skipRows ?? 0);
   const { dialect, names } = findDialect({ key: file.key, text }, options.csv);
   const columns = distinctNames(names).map((name) => ({ name, type: TEXT }));
-  const plain = !storage.encoding && !dialect.spaced && dialect.skipLines + dialect.skipFooterRows === 0;
+  const plain =
+    !storage.encoding && !dialect.spaced && dialect.skipLines + dialect.skipUnitRows + dialect.skipFooterRows === 0;
   const shape: CsvShape = { format: 'csv', ...storage, dialect, irregular: !plain, columns };
   if (columns.length === 0) return shape;
 
@@ -30,6 +33,7 @@ export async function profileCsv(file: LocalFile, options: ReadOptions, workspac
     shape.irregular = true;
     from = csvScan([await readableCsv(file, shape, workspace)], shape);
   }
+  if (options.csv?.skipFooterRows === undefined) await refuseTotals(database, from, file.key, shape);
   const spellings = allowedSpellings(options);
   const texts = columns.map(({ name }, at) => ({
     name,
@@ -66,7 +70,21 @@ async function isRegular(database: Database, from: string, names: string[]): Pro
   try {
     return Number(await database.value(`SELECT count(*) FROM ${from} WHERE (${blank}) OR ${repeated}`)) === 0;
   } catch (error) {
-    if (error instanceof QueryError && !error.limit) return false;
+    if (error instanceof QueryError && !error.exhausted) return false;
     throw error;
   }
+}
+
+/** A row of totals would count everything twice. */
+async function refuseTotals(database: Database, from: string, key: string, { columns }: CsvShape): Promise<void> {
+  const first = `trim(${columnId(0)})`;
+  const [[last, repeats] = []] = await database.rows<[string | null, string]>(
+    `SELECT last(${first}), count(*) FILTER (regexp_matches(${first}, ${literal(TOTAL.source)}, 'i')) FROM ${from}`,
+  );
+  if (columns.length < 2 || !last || !TOTAL.test(last) || Number(repeats) > 1) return;
+  throw Problem.stalled(
+    'AmbiguousInput',
+    `${key}, column "${columns[0]?.name ?? ''}": the last row says "${last}", and may sum up the others. ` +
+      'Set spec.source.csv.skipFooterRows to 1 to leave it out, or to 0 to keep it.',
+  );
 }

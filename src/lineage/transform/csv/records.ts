@@ -26,7 +26,7 @@ export function isBlank(fields: string[]): boolean {
   return fields.every((field) => field.trim() === '' || field === '\x1a');
 }
 
-/** The rows of values, each as wide as the header: no title, header, blank row or footer. */
+/** The rows of values, each as wide as the header: no title, header, units, blank row or footer. */
 export async function* readRecords(file: LocalFile, shape: CsvShape): AsyncGenerator<string[]> {
   const { dialect } = shape;
   const text = Readable.from(skipLines(readText(file, shape), dialect.skipLines));
@@ -34,6 +34,7 @@ export async function* readRecords(file: LocalFile, shape: CsvShape): AsyncGener
   const parser = pipeline(text, parse(parserOptions(dialect)), () => undefined);
   const held: { line: number; fields: string[] }[] = [];
   let header: string[] | undefined;
+  let unitRows = dialect.skipUnitRows;
   let nextLine = dialect.skipLines + 1;
   try {
     for await (const fields of parser as AsyncIterable<string[]>) {
@@ -41,6 +42,7 @@ export async function* readRecords(file: LocalFile, shape: CsvShape): AsyncGener
       nextLine += fields.reduce((lines, field) => lines + (field.includes('\n') ? field.split('\n').length - 1 : 0), 1);
       if (isBlank(fields)) continue;
       if (dialect.header && !header) header = fields;
+      else if (unitRows > 0) unitRows--;
       // Files that were joined end to end repeat their header.
       else if (!header || !repeats(fields, header)) held.push({ line, fields });
       const row = held.length > dialect.skipFooterRows ? held.shift() : undefined;

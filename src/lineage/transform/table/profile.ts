@@ -21,6 +21,7 @@ export interface CsvDialect {
   escape: string;
   header: boolean;
   skipLines: number;
+  skipUnitRows: number;
   skipFooterRows: number;
   padShortRows: boolean;
   /** Each delimiter is followed by a space that is not part of the value. */
