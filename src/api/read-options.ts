@@ -39,7 +39,7 @@ export const readOptionFields = {
     .min(1)
     .max(32)
     .optional()
-    .describe('The encoding of CSV and JSON files that have no byte-order mark, such as `windows-1250`.'),
+    .describe('The encoding of CSV and JSON files that are not Unicode, such as `windows-1250`.'),
   dateOrder: z.enum(['DMY', 'MDY', 'YMD']).optional().describe('Settles dates such as `01/02/2025`.'),
   columnTypes: z
     .record(

@@ -31,7 +31,7 @@ const NOT_WESTERN = new RegExp(
 /** Reads the whole file, since the only byte that is not UTF-8 may be the last. */
 export async function storageOf(file: LocalFile, declared: string | undefined): Promise<TextStorage> {
   const compression = await compressionOf(file.path);
-  const { start, isUtf8, ascii } = await survey(readBytes(file, { compression }));
+  const { start, isUtf8 } = await survey(readBytes(file, { compression }));
   const marked = MARKED.find(([mark]) => mark.test(start))?.[1];
   if (/^(504b0304|d0cf11e0)/.test(start)) {
     throw Problem.stalled('UnreadableInput', `${file.key} is a workbook or a zip archive. Save it as CSV.`);
@@ -41,7 +41,7 @@ export async function storageOf(file: LocalFile, declared: string | undefined): 
     throw Problem.stalled('UnreadableInput', message);
   }
   // Text in a code page is all but never valid UTF-8, so one dataset may have files of both kinds.
-  if (!marked && isUtf8 && (declared === undefined || !ascii)) return { compression };
+  if (!marked && isUtf8) return { compression };
 
   const storage = { compression, encoding: marked ?? declared ?? 'windows-1252' };
   const suspect = await findLine(readText(file, storage), (marked ?? declared) ? /\uFFFD/ : NOT_WESTERN);
@@ -55,7 +55,7 @@ export async function storageOf(file: LocalFile, declared: string | undefined): 
   );
 }
 
-async function survey(chunks: AsyncIterable<Buffer>): Promise<{ start: string; isUtf8: boolean; ascii: boolean }> {
+async function survey(chunks: AsyncIterable<Buffer>): Promise<{ start: string; isUtf8: boolean }> {
   const decoder = new TextDecoder('utf-8', { fatal: true });
   const decodes = (chunk?: Buffer): boolean => {
     try {
@@ -70,9 +70,9 @@ async function survey(chunks: AsyncIterable<Buffer>): Promise<{ start: string; i
   for await (const chunk of chunks) {
     start ??= chunk.toString('hex', 0, 8);
     ascii &&= isAscii(chunk);
-    if (!ascii && !decodes(chunk)) return { start, isUtf8: false, ascii };
+    if (!ascii && !decodes(chunk)) return { start, isUtf8: false };
   }
-  return { start: start ?? '', isUtf8: decodes(), ascii };
+  return { start: start ?? '', isUtf8: decodes() };
 }
 
 async function findLine(
