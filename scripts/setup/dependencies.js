@@ -14,6 +14,6 @@ export function installIfStale() {
   if (isInstalled()) return;
   console.error('Installing the dependencies, Node 24 among them.');
   // The flags outweigh a NODE_ENV or an npm setting meant for other projects. No dependency needs its install script.
-  const flags = ['--include=dev', '--include=optional', '--ignore-scripts', '--global=false', '--dry-run=false'];
+  const flags = ['--include=dev', '--include=optional', '--ignore-scripts'];
   run('npm', ['install', '--no-save', '--loglevel=error', ...flags]);
 }
