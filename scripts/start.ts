@@ -85,7 +85,8 @@ Serving until Ctrl-C.
 
 const manifest = await makeSample(FOLDER);
 const flags = process.argv.slice(2);
-if (!flags.some((flag) => flag.startsWith('--port'))) flags.push('--port', String(await firstOfFreePorts(EXECUTOR_PORT)));
+if (!flags.some((flag) => flag.startsWith('--port')))
+  flags.push('--port', String(await firstOfFreePorts(EXECUTOR_PORT)));
 
 const up = start(['up', '-f', manifest, ...flags], 'pipe');
 const stoppedCleanly = succeeds(up);

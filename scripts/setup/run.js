@@ -18,7 +18,12 @@ export function readJsonIfPresent(path) {
 /** Its output goes to standard error, since that of `npm pack` is read by scripts. */
 export function run(command, args) {
   // These would be those of an `npm install --global` or `npm pack --dry-run` that is preparing this checkout.
-  const env = { ...process.env, npm_config_global: undefined, npm_config_location: undefined, npm_config_dry_run: undefined };
+  const env = {
+    ...process.env,
+    npm_config_global: undefined,
+    npm_config_location: undefined,
+    npm_config_dry_run: undefined,
+  };
   const { status, error } = spawnSync(command, args, { cwd: inRoot(''), env, stdio: ['ignore', 2, 2] });
   if (status === 0) return;
   const cause = error?.message ?? 'the reason is above';

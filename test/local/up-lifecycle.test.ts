@@ -41,7 +41,9 @@ describe('larder up, from its first start to its last', () => {
   it('keeps the files that hold keys to their owner', async () => {
     const { catalogPath, redisSocket } = await larder.executor(NAME, 0);
     const files = ['state.json', `secrets/default/${NAME}-larder.env`].map((path) => join(larder.stateDir, path));
-    const modes = [...files, catalogPath, larder.stateDir, dirname(redisSocket)].map((path) => statSync(path).mode & 0o777);
+    const modes = [...files, catalogPath, larder.stateDir, dirname(redisSocket)].map(
+      (path) => statSync(path).mode & 0o777,
+    );
     expect(modes).toEqual([0o600, 0o600, 0o600, 0o700, 0o700]);
   });
 

@@ -5,7 +5,16 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vites
 import { openLocalRuntime } from '../../src/local/client.ts';
 import { API_ROOT } from '../../src/ui/api.ts';
 import { seededBytes } from '../support/bytes.ts';
-import { cacheCluster, dataset, type DatasetSpec, type Larder, ROOT, secret, startLarder, WAIT } from '../support/larder.ts';
+import {
+  cacheCluster,
+  dataset,
+  type DatasetSpec,
+  type Larder,
+  ROOT,
+  secret,
+  startLarder,
+  WAIT,
+} from '../support/larder.ts';
 import { descendantsOf, stillAlive } from '../support/larder/processes.ts';
 import { startOrigin } from '../support/origin.ts';
 
@@ -48,8 +57,13 @@ describe('larder up', () => {
 
   it('keeps the last good state through a broken edit, and says where the fault is', async () => {
     await larder.apply(dataset('kept', notes({ cluster: 'laptop' })));
-    await larder.writeFile('manifests.yaml', 'apiVersion: larder.dev/v1alpha1\nkind: CacheCluster\nmetadata: {nmae: x}\n');
-    await larder.up.waitForOutput(/last good manifests stay in force\. manifests\.yaml:3: metadata\.nmae: unknown field/);
+    await larder.writeFile(
+      'manifests.yaml',
+      'apiVersion: larder.dev/v1alpha1\nkind: CacheCluster\nmetadata: {nmae: x}\n',
+    );
+    await larder.up.waitForOutput(
+      /last good manifests stay in force\. manifests\.yaml:3: metadata\.nmae: unknown field/,
+    );
     await larder.waitFor('kept', 'Ready');
     expect(String(await larder.read('kept', 'a.txt'))).toBe('a note');
     await larder.apply(dataset('kept', notes({ cluster: 'laptop', storageLevel: 'DISK_ONLY' })));
@@ -61,13 +75,22 @@ describe('larder up', () => {
     const origin = await startOrigin({ accessKey });
     onTestFinished(() => origin.close());
     origin.put('a.bin', seededBytes('a', 1000));
-    await larder.apply(dataset('lake', { source: { s3: { ...origin.s3(), secretRef: { name: 'lake-key' } } }, cluster: 'laptop' }));
+    await larder.apply(
+      dataset('lake', { source: { s3: { ...origin.s3(), secretRef: { name: 'lake-key' } } }, cluster: 'laptop' }),
+    );
     await larder.waitFor('lake', 'Stalled', { reason: 'SecretNotFound' });
-    await larder.apply(secret('lake-key', { AWS_ACCESS_KEY_ID: 'LAKE', AWS_SECRET_ACCESS_KEY: accessKey.secretAccessKey }));
+    await larder.apply(
+      secret('lake-key', { AWS_ACCESS_KEY_ID: 'LAKE', AWS_SECRET_ACCESS_KEY: accessKey.secretAccessKey }),
+    );
     await larder.waitFor('lake', 'Ready');
     expect(await larder.read('lake', 'a.bin')).toEqual(origin.get('a.bin'));
 
-    const visible = JSON.stringify([larder.up.output, descendantsOf(larder.up.pid), await larder.datasets(), await larder.clusters()]);
+    const visible = JSON.stringify([
+      larder.up.output,
+      descendantsOf(larder.up.pid),
+      await larder.datasets(),
+      await larder.clusters(),
+    ]);
     expect(visible).not.toContain(accessKey.secretAccessKey);
     expect(visible).not.toContain((await larder.access('lake')).key.secretAccessKey);
   });
@@ -77,7 +100,9 @@ describe('larder up', () => {
     const before = await larder.s3('orders');
     rmSync(join(larder.stateDir, 'secrets/default/orders-larder.env'));
     const get = new GetObjectCommand({ Bucket: 'orders', Key: '2025-01.csv' });
-    await expect.poll(() => before.send(get).then(({ Body }) => Body?.transformToString(), String), WAIT).toContain('InvalidAccessKeyId');
+    await expect
+      .poll(() => before.send(get).then(({ Body }) => Body?.transformToString(), String), WAIT)
+      .toContain('InvalidAccessKeyId');
     expect((await larder.access('orders')).key).not.toEqual(key);
     await larder.waitFor('orders', 'Ready');
     expect(await larder.read('orders', '2025-01.csv')).toEqual(example('orders/2025-01.csv'));
@@ -103,7 +128,9 @@ describe('larder up', () => {
     await larder.waitForCluster('pair');
     await larder.waitFor('spread', 'Materialized');
     const [first, second] = [await larder.executor('pair', 0), await larder.executor('pair', 1)];
-    await expect.poll(async () => (await larder.metrics('pair', 1)).sum('larder_storage_bytes'), WAIT).toBeGreaterThan(0);
+    await expect
+      .poll(async () => (await larder.metrics('pair', 1)).sum('larder_storage_bytes'), WAIT)
+      .toBeGreaterThan(0);
     const { bytes } = origin.traffic();
 
     await larder.apply(cacheCluster('pair', { replicas: 1 }));

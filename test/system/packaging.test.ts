@@ -26,11 +26,13 @@ async function serveWith(program: string): Promise<Larder> {
   await larder.waitFor('numbers', 'Materialized');
   expect((await larder.run(['show', 'numbers'])).stdout).toContain('4242');
   expect((await fetch(`${await larder.pageUrl()}/main.js`)).status).toBe(200);
-  expect(descendantsOf(larder.up.pid).map(({ argv }) => argv)).toContainEqual(expect.stringContaining(join(user.dir, 'cache/larder/valkey-server')));
+  expect(descendantsOf(larder.up.pid).map(({ argv }) => argv)).toContainEqual(
+    expect.stringContaining(join(user.dir, 'cache/larder/valkey-server')),
+  );
   return larder;
 }
 
-describe("installed into a project on Node 20 from npm pack's tarball", () => {
+describe('installed into a project on Node 20 from the tarball of a fresh clone', () => {
   let project: string;
   const installed = (path: string): string => join(project, 'node_modules', path);
 
@@ -38,7 +40,7 @@ describe("installed into a project on Node 20 from npm pack's tarball", () => {
     project = join(user.dir, 'project');
     mkdirSync(project);
     writeFileSync(join(project, 'package.json'), '{"type": "module"}');
-    const tarball = await user.run(ROOT, 'npm', 'pack', '--silent', '--pack-destination', user.dir);
+    const tarball = await user.run(await user.clone(), 'npm', 'pack', '--silent', '--pack-destination', user.dir);
     await user.run(project, 'npm', 'install', '--prefer-offline', join(user.dir, tarball.trim()));
   });
 
@@ -79,7 +81,16 @@ describe("installed into a project on Node 20 from npm pack's tarball", () => {
 describe('installed globally on Node 20 from a git URL', () => {
   it('serves a dataset, and leaves nothing running when Node 20 is killed', async () => {
     const prefix = join(user.dir, 'global');
-    await user.run(user.dir, 'npm', 'install', '--global', '--prefer-offline', '--prefix', prefix, `git+file://${user.repository}`);
+    await user.run(
+      user.dir,
+      'npm',
+      'install',
+      '--global',
+      '--prefer-offline',
+      '--prefix',
+      prefix,
+      `git+file://${user.repository}`,
+    );
     const larder = await serveWith(join(prefix, 'bin/larder'));
     const processes = descendantsOf(larder.up.pid);
     await larder.halt('SIGKILL');

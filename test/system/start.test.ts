@@ -23,7 +23,11 @@ describe('a fresh clone, on Node 20 with no Redis', () => {
 
   it('gets through npm start, whose printed command reads the table, and stops on Ctrl-C', async () => {
     const ports = await reservePorts();
-    const start = new RunningCommand(['start', '--', '--port', String(ports.first)], { program: ['npm'], cwd, env: user.env });
+    const start = new RunningCommand(['start', '--', '--port', String(ports.first)], {
+      program: ['npm'],
+      cwd,
+      env: user.env,
+    });
     onTestFinished(() => start.stop().then(() => ports.release()));
     await start.waitForOutput(/Serving until Ctrl-C/, 0, FIRST_START_MS);
     expect(start.output).toMatch(/^trips +MEMORY_AND_DISK_2 .* 100% .*True/m);

@@ -59,11 +59,16 @@ export class Newcomer {
   }
 
   #commitWorkingTree(): void {
-    const listing = execFileSync('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], { cwd: ROOT });
+    const listing = execFileSync('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], {
+      cwd: ROOT,
+    });
     for (const path of String(listing).split('\0')) {
       if (path !== '' && existsSync(join(ROOT, path))) cpSync(join(ROOT, path), join(this.repository, path));
     }
-    const settings = ['user.name=test', 'user.email=test@example.org', 'commit.gpgsign=false'].flatMap((each) => ['-c', each]);
+    const settings = ['user.name=test', 'user.email=test@example.org', 'commit.gpgsign=false'].flatMap((each) => [
+      '-c',
+      each,
+    ]);
     for (const args of [['init'], ['add', '--all'], ['commit', '--message', 'The working tree']]) {
       execFileSync('git', [...settings, ...args], { cwd: this.repository, stdio: 'ignore' });
     }

@@ -8,7 +8,10 @@ export interface ProcessEntry {
 
 /** A zombie has ended, even where no init process collects it. */
 function livingProcesses(): ProcessEntry[] {
-  const table = execFileSync('ps', ['-A', '-ww', '-o', 'pid=,ppid=,stat=,args='], { encoding: 'utf8', maxBuffer: 2 ** 26 });
+  const table = execFileSync('ps', ['-A', '-ww', '-o', 'pid=,ppid=,stat=,args='], {
+    encoding: 'utf8',
+    maxBuffer: 2 ** 26,
+  });
   return table.split('\n').flatMap((line) => {
     const [, pid, parent, state = 'Z', argv = ''] = /^\s*(\d+)\s+(\d+)\s+(\S+)\s+(.*)$/.exec(line) ?? [];
     return state.startsWith('Z') ? [] : [{ pid: Number(pid), parent: Number(parent), argv }];

@@ -38,13 +38,20 @@ function folderWith(files: Record<string, string | Buffer>): string {
 describe('a manifest', () => {
   it('gets the defaults that the API server would give it', () => {
     expect(parse(`${EVENTS}---\n${CLUSTER}`).declarations).toMatchObject([
-      { where: 'm.yaml:1', manifest: { metadata: { namespace: 'default' }, spec: { storageLevel: 'MEMORY_AND_DISK' } } },
+      {
+        where: 'm.yaml:1',
+        manifest: { metadata: { namespace: 'default' }, spec: { storageLevel: 'MEMORY_AND_DISK' } },
+      },
       { where: 'm.yaml:9', manifest: { spec: { replicas: 1, disk: { size: '10Gi' } } } },
     ]);
   });
 
   it.each([
-    ['an unknown level', `${EVENTS}  storageLevel: MEMORY\n`, '8: spec.storageLevel: must be one of NONE, MEMORY_ONLY,'],
+    [
+      'an unknown level',
+      `${EVENTS}  storageLevel: MEMORY\n`,
+      '8: spec.storageLevel: must be one of NONE, MEMORY_ONLY,',
+    ],
     ['two sources', `${EVENTS}    datasets: [other]\n`, '6: spec.source: give exactly one of'],
     ['cluster with executors', `${EVENTS}  cluster: a\n  executors: {}\n`, '5: spec: give cluster'],
     ['no copies', `${EVENTS}  replication: 0\n`, '8: spec.replication: must be at least 1'],
@@ -59,9 +66,17 @@ describe('a manifest', () => {
     ['an unknown field', `${EVENTS}  executors:\n    disc: {}\n`, '9: spec.executors.disc: unknown field'],
     ['a misspelt required field', EVENTS.replace('source', 'sorce'), '6: spec.sorce: unknown field'],
     ['a missing field', EVENTS.replace('volume: {path: données}', 's3: {}'), '7: spec.source.s3.bucket: is required'],
-    ['a bad item', EVENTS.replace(/volume.*/, 'http:\n      urls:\n      - http://a/b\n      - b'), '10: spec.source.http.urls[1]'],
+    [
+      'a bad item',
+      EVENTS.replace(/volume.*/, 'http:\n      urls:\n      - http://a/b\n      - b'),
+      '10: spec.source.http.urls[1]',
+    ],
     ['a tiny memory tier', `${CLUSTER}spec: {memory: 1Ki}\n`, '4: spec.memory: must be at least 1Mi'],
-    ['a misspelt kind', EVENTS.replace('PersistedDataset', 'PersistentDataset'), '2: kind: must be PersistedDataset or'],
+    [
+      'a misspelt kind',
+      EVENTS.replace('PersistedDataset', 'PersistentDataset'),
+      '2: kind: must be PersistedDataset or',
+    ],
     ['another version', EVENTS.replace('v1alpha1', 'v1'), '1: apiVersion: must be larder.dev/v1alpha1'],
     ['no kind', EVENTS.replace(/kind.*\n/, ''), '1: kind: is required'],
     ['a fault in its second document', `${CLUSTER}---\n${EVENTS}  access: Open\n`, '12: spec.access'],
@@ -76,7 +91,13 @@ describe('a manifest', () => {
 
   it('may be what kubectl get prints: a List, with status, empty fields and server metadata', () => {
     const metadata = { name: 'shared', uid: 'u', resourceVersion: '7', creationTimestamp: null };
-    const item = { apiVersion: 'larder.dev/v1alpha1', kind: 'CacheCluster', metadata, spec: { disk: null }, status: {} };
+    const item = {
+      apiVersion: 'larder.dev/v1alpha1',
+      kind: 'CacheCluster',
+      metadata,
+      spec: { disk: null },
+      status: {},
+    };
     const reading = parse(JSON.stringify({ apiVersion: 'v1', kind: 'List', items: [item] }, undefined, '\t'));
     expect([reading.errors, namesIn(reading)]).toEqual([[], ['shared']]);
   });
@@ -99,14 +120,16 @@ describe('a Secret', () => {
     expect(declarations[0]?.manifest).toMatchObject({ values: { A: 'one', B: 'three' } });
   });
 
-  it.each(['data: {KEY: hunter2!}', 'stringData: {KEY: "hunter2}', 'stringData: {KEY: *hunter2}', 'stringData:\n  KEY: |hunter2'])(
-    'is never quoted in the error for %j',
-    (body) => {
-      const { errors } = parse(`${SECRET}${body}\n`);
-      expect(errors).toHaveLength(1);
-      expect(errors[0]).not.toContain('hunter2');
-    },
-  );
+  it.each([
+    'data: {KEY: hunter2!}',
+    'stringData: {KEY: "hunter2}',
+    'stringData: {KEY: *hunter2}',
+    'stringData:\n  KEY: |hunter2',
+  ])('is never quoted in the error for %j', (body) => {
+    const { errors } = parse(`${SECRET}${body}\n`);
+    expect(errors).toHaveLength(1);
+    expect(errors[0]).not.toContain('hunter2');
+  });
 });
 
 describe('manifest files', () => {
@@ -146,13 +169,20 @@ describe('manifest files', () => {
     const folder = folderWith({ 'big.yaml': '' });
     truncateSync(join(folder, 'big.yaml'), MAX_MANIFEST_BYTES + 1);
     const { errors } = await new ManifestFiles([join(folder, 'gone.yaml'), folder]).read();
-    expect(errors).toEqual([expect.stringContaining('gone.yaml: no such file'), expect.stringContaining('big.yaml: a manifest file may have at most 8Mi')]);
+    expect(errors).toEqual([
+      expect.stringContaining('gone.yaml: no such file'),
+      expect.stringContaining('big.yaml: a manifest file may have at most 8Mi'),
+    ]);
   });
 
   it('that are empty for a moment, while an editor saves them, delete nothing', async () => {
     const [before, empty, after] = [parse(EVENTS), parse(''), parse(`${EVENTS}  access: Anonymous\n`)];
     const seen = [empty, empty, empty];
-    const followed = edits({ read: () => Promise.resolve(seen.shift() ?? after) }, before, new AbortController().signal);
+    const followed = edits(
+      { read: () => Promise.resolve(seen.shift() ?? after) },
+      before,
+      new AbortController().signal,
+    );
     expect((await followed.next()).value).toBe(after);
   });
 });

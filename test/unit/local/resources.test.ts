@@ -25,7 +25,10 @@ function declare(store: ResourceStore, ...manifests: Manifest[]): ResourceStore 
 }
 
 function storeWith(...manifests: Manifest[]): ResourceStore {
-  return declare(new ResourceStore({ format: 1, firstPort: 7070, datasets: [], clusters: [], secrets: [] }), ...manifests);
+  return declare(
+    new ResourceStore({ format: 1, firstPort: 7070, datasets: [], clusters: [], secrets: [] }),
+    ...manifests,
+  );
 }
 
 function onlyCluster({ state: { clusters } }: ResourceStore): StoredCluster {
@@ -68,7 +71,10 @@ describe('a stored dataset', () => {
 
   it("keeps a command's request over a restart, and takes a new one from an edit", () => {
     const { clear } = REQUEST_ANNOTATIONS;
-    const asking = (value: string): Manifest => ({ ...events(), metadata: { ...EVENTS, annotations: { [clear]: value } } });
+    const asking = (value: string): Manifest => ({
+      ...events(),
+      metadata: { ...EVENTS, annotations: { [clear]: value } },
+    });
     const store = storeWith(asking('first'));
     store.annotate(EVENTS, { [clear]: 'typed' });
     const restarted = declare(new ResourceStore(store.state), asking('first'));
@@ -106,7 +112,10 @@ describe('a stored cluster', () => {
   it.each([
     ['ClusterNotFound', [events({ cluster: 'shared' })]],
     ['ClusterNameTaken', [events(), cacheCluster('events')]],
-    ['ClusterNotFound', [events({ cluster: 'shared' }), { ...cacheCluster('shared'), metadata: { name: 'shared', namespace: 'other' } }]],
+    [
+      'ClusterNotFound',
+      [events({ cluster: 'shared' }), { ...cacheCluster('shared'), metadata: { name: 'shared', namespace: 'other' } }],
+    ],
   ])('that a dataset cannot use gives %s', (reason, manifests) => {
     const store = storeWith(...manifests);
     expect(placeOf(store.state, store.dataset(EVENTS))).toMatchObject({ reason, stalled: true });

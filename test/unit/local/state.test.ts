@@ -24,7 +24,10 @@ describe('a state folder', () => {
   it('of format 1 opens, with its resources, ports and keys', async () => {
     const folder = await fixtureFolder();
     const state = folder.load();
-    expect(state).toMatchObject({ datasets: [{ spec: { storageLevel: 'DISK_ONLY_2' } }], clusters: [{ portOffsets: [0, 1] }] });
+    expect(state).toMatchObject({
+      datasets: [{ spec: { storageLevel: 'DISK_ONLY_2' } }],
+      clusters: [{ portOffsets: [0, 1] }],
+    });
     const { metadata } = state.datasets[0] as StoredDataset;
     expect(new ReaderSecrets(folder.path).issue(metadata, ENDPOINT).accessKeyId).toBe('FIXTURE');
   });
