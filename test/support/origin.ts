@@ -134,7 +134,10 @@ export class Origin {
     if (fault?.kind === 'hang' && fault.afterBytes === undefined) return;
     const delayMs = this.settings.delayMs + (fault?.kind === 'slow' ? fault.delayMs : 0);
     if (delayMs > 0) await sleep(delayMs);
-    if (fault?.kind === 'throttle') return sendError(exchange, 503, 'SlowDown');
+    if (fault?.kind === 'throttle') {
+      sendError(exchange, 503, 'SlowDown');
+      return;
+    }
     if (fault?.kind === 'respond') return void response.writeHead(fault.status, fault.headers).end(fault.body);
     await (bucket === WEB_ROOT ? serveWeb(exchange) : serveS3(exchange, this.#uploads));
   }

@@ -49,7 +49,10 @@ export async function sendObject(exchange: Exchange, object: OriginObject, manne
       ifMatch === undefined
         ? since !== undefined && Date.parse(since) < object.modifiedMs
         : ifMatch !== '*' && (ifMatch !== etag || manners.etag === 'weak');
-    if (changed) return sendError(exchange, 412, 'PreconditionFailed');
+    if (changed) {
+      sendError(exchange, 412, 'PreconditionFailed');
+      return;
+    }
     if (etag !== undefined && ifNoneMatch === etag) return void response.writeHead(304, headers).end();
   }
 
@@ -59,7 +62,10 @@ export async function sendObject(exchange: Exchange, object: OriginObject, manne
     const size = body.length;
     const start = range[1] ? Number(range[1]) : Math.max(0, size - Number(range[2]));
     const end = range[1] && range[2] ? Math.min(size, Number(range[2]) + 1) : size;
-    if (start >= end) return sendError(exchange, 416, 'InvalidRange', { 'content-range': `bytes */${size}` });
+    if (start >= end) {
+      sendError(exchange, 416, 'InvalidRange', { 'content-range': `bytes */${size}` });
+      return;
+    }
     headers['content-range'] = `bytes ${start}-${end - 1}/${size}`;
     body = body.subarray(start, end);
   }

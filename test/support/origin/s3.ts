@@ -12,15 +12,26 @@ export type Uploads = Map<string, { key: string; parts: Map<number, Buffer> }>;
 export async function serveS3(exchange: Exchange, uploads: Uploads): Promise<void> {
   const { request, response, bucket, key, query, settings, objects } = exchange;
   const refusal = refusalOf(exchange);
-  if (refusal)
-    return sendError(exchange, ...refusal, settings.region ? { 'x-amz-bucket-region': settings.region } : {});
-  if (bucket !== settings.bucket) return sendError(exchange, 404, 'NoSuchBucket');
+  if (refusal) {
+    sendError(exchange, ...refusal, settings.region ? { 'x-amz-bucket-region': settings.region } : {});
+    return;
+  }
+  if (bucket !== settings.bucket) {
+    sendError(exchange, 404, 'NoSuchBucket');
+    return;
+  }
   if (query.has('uploads') || query.has('uploadId')) return serveMultipart(exchange, uploads);
 
   if (request.method === 'GET' || request.method === 'HEAD') {
-    if (key === '') return sendListing(exchange);
+    if (key === '') {
+      sendListing(exchange);
+      return;
+    }
     const object = objects.get(key);
-    if (!object) return sendError(exchange, 404, 'NoSuchKey');
+    if (!object) {
+      sendError(exchange, 404, 'NoSuchKey');
+      return;
+    }
     return sendObject(exchange, object, { etag: 'strong', lastModified: true, length: true });
   }
   if (request.method === 'PUT' && key !== '') {
@@ -39,7 +50,8 @@ async function serveMultipart(exchange: Exchange, uploads: Uploads): Promise<voi
   if (query.has('uploads') && request.method === 'POST') {
     uploads.set(id, { key, parts: new Map() });
     const fields = `<Key>${escapeXml(key)}</Key><UploadId>${id}</UploadId>`;
-    return sendXml(exchange, 200, `<InitiateMultipartUploadResult>${fields}</InitiateMultipartUploadResult>`);
+    sendXml(exchange, 200, `<InitiateMultipartUploadResult>${fields}</InitiateMultipartUploadResult>`);
+    return;
   }
   if (query.has('uploads')) {
     const listed = [...uploads]
@@ -47,12 +59,16 @@ async function serveMultipart(exchange: Exchange, uploads: Uploads): Promise<voi
       .map(
         ([uploadId, upload]) => `<Upload><Key>${escapeXml(upload.key)}</Key><UploadId>${uploadId}</UploadId></Upload>`,
       );
-    return sendXml(exchange, 200, `<ListMultipartUploadsResult>${listed.join('')}</ListMultipartUploadsResult>`);
+    sendXml(exchange, 200, `<ListMultipartUploadsResult>${listed.join('')}</ListMultipartUploadsResult>`);
+    return;
   }
 
   const body = await buffer(request);
   const upload = uploads.get(id);
-  if (upload?.key !== key) return sendError(exchange, 404, 'NoSuchUpload');
+  if (upload?.key !== key) {
+    sendError(exchange, 404, 'NoSuchUpload');
+    return;
+  }
   if (request.method === 'PUT') {
     upload.parts.set(Number(query.get('partNumber')), body);
     return void response.writeHead(200, { etag: `"${hash('md5', body)}"` }).end();
@@ -63,9 +79,14 @@ async function serveMultipart(exchange: Exchange, uploads: Uploads): Promise<voi
   }
   const numbers = [...body.toString().matchAll(/<PartNumber>(\d+)</g)].map((match) => Number(match[1]));
   const parts = numbers.flatMap((number) => upload.parts.get(number) ?? []);
-  if (parts.length === 0 || parts.length < numbers.length) return sendError(exchange, 400, 'InvalidPart');
-  if (parts.slice(0, -1).some((part) => part.length < MIN_PART_BYTES))
-    return sendError(exchange, 400, 'EntityTooSmall');
+  if (parts.length === 0 || parts.length < numbers.length) {
+    sendError(exchange, 400, 'InvalidPart');
+    return;
+  }
+  if (parts.slice(0, -1).some((part) => part.length < MIN_PART_BYTES)) {
+    sendError(exchange, 400, 'EntityTooSmall');
+    return;
+  }
   uploads.delete(id);
   const etag = escapeXml(objects.put(key, Buffer.concat(parts)).etag);
   sendXml(exchange, 200, `<CompleteMultipartUploadResult><ETag>${etag}</ETag></CompleteMultipartUploadResult>`);

@@ -43,7 +43,10 @@ function guardedConnector(): buildConnector.connector {
 
 const guardedLookup: LookupFunction = (hostname, options, callback) => {
   lookup(hostname, options, (error, found, family) => {
-    if (error) return callback(error, []);
+    if (error) {
+      callback(error, []);
+      return;
+    }
     const addresses = typeof found === 'string' ? [found] : found.map(({ address }) => address);
     const refused = addresses.find(isForbiddenAddress);
     if (refused === undefined) callback(null, found, family);
