@@ -4,5 +4,5 @@ description: Spark's persist() as a Kubernetes service, a replicated memory and 
 type: application
 version: 0.1.0
 appVersion: 0.1.0
-kubeVersion: '>=1.29.0-0'
+kubeVersion: '>=1.30.0-0'
 keywords: [cache, spark, s3, operator]

@@ -1,13 +1,20 @@
 import { z } from 'zod';
 import { type API_VERSION, type Metadata, objectName, statusFields } from './resource.ts';
-import { withRules } from './rule.ts';
+import { type Rule, withRules } from './rule.ts';
 import { duration, quantity, quantityToBytes } from './units.ts';
 
 export const MAX_EXECUTORS = 1000;
 
+/** A rule on the whole resource, since CEL reaches `metadata.name` only from there. */
+export const clusterNameRule: Rule<{ metadata: { name: string } }> = {
+  cel: 'size(self.metadata.name) <= 63',
+  holds: ({ metadata: { name } }) => name.length <= 63,
+  message: "metadata.name is also a label on the cluster's pods: it can have 63 characters at most",
+};
+
 function quantityFrom(least: string): typeof quantity {
   return withRules(quantity, {
-    cel: `!isQuantity(self) || !quantity(self).isLessThan(quantity('${least}'))`,
+    cel: `isQuantity(string(self)) && !quantity(string(self)).isLessThan(quantity('${least}'))`,
     holds: (text) => !(quantityToBytes(text) < quantityToBytes(least)),
     message: `must be at least ${least}`,
   });

@@ -16,7 +16,13 @@ const MS_PER: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000
 const QUANTITY = /^([0-9]+(?:\.[0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$/;
 const DURATION = /^(?:[1-9][0-9]*(?:ms|s|m|h|d))(?:[0-9]+(?:ms|s|m|h))*$/;
 
-export const quantity = z.string().max(24).regex(QUANTITY, 'must be a size such as 512Mi or 10Gi');
+/** As in Kubernetes's own fields, a bare number of bytes needs no quotes. */
+export const quantity = z
+  .preprocess(
+    (value) => (Number.isInteger(value) ? String(value) : value),
+    z.string().max(24).regex(QUANTITY, 'must be a size such as 512Mi or 10Gi'),
+  )
+  .meta({ 'x-kubernetes-int-or-string': true });
 export const duration = z.string().max(24).regex(DURATION, 'must be a duration such as 30s, 10m, 1h30m or 7d');
 
 /** NaN when the text is not a quantity. */

@@ -6,6 +6,9 @@ import { messageOf, Problem } from '../domain/problem.ts';
 
 const DEFAULT_TIMEOUT_MS = 15_000;
 
+/** The reason of the `Problem` that is thrown when no answer comes. */
+export const API_UNREACHABLE = 'ApiServerUnreachable';
+
 /** The API server answered, with a failure. */
 export class ApiError extends Error {
   constructor(
@@ -59,7 +62,7 @@ export class Transport {
       if (error instanceof ApiError) throw error;
       const cause = deadline.aborted ? `no answer in ${timeoutMs / 1000} s` : messageOf(error);
       const message = `The Kubernetes API server at ${this.#server} cannot be reached: ${cause}.`;
-      throw Problem.transient('ApiServerUnreachable', message, error);
+      throw Problem.transient(API_UNREACHABLE, message, error);
     }
   }
 

@@ -5,6 +5,7 @@ import { digest } from '../domain/digest.ts';
 export const CLUSTER_LABEL = `${GROUP}/cluster`;
 export const DATASET_LABEL = `${GROUP}/dataset`;
 export const FINALIZER = `${GROUP}/unpersist`;
+export const FIELD_MANAGER = 'larder';
 
 /** On everything that the operator makes, and so on everything that it caches. */
 export const MANAGED_LABELS = { 'app.kubernetes.io/name': 'larder', 'app.kubernetes.io/managed-by': 'larder' };

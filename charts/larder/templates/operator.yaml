@@ -2,7 +2,7 @@ apiVersion: apps/v1
 kind: Deployment
 metadata:
   name: {{ include "larder.operatorName" . }}
-  namespace: {{ .Release.Namespace }}
+  namespace: {{ .Release.Namespace | quote }}
   labels: {{- include "larder.operatorLabels" . | nindent 4 }}
 spec:
   replicas: {{ .Values.operator.replicas }}
@@ -32,9 +32,9 @@ spec:
             - operator
             - --lease={{ include "larder.operatorName" . }}
             - --lease-namespace=$(POD_NAMESPACE)
-            - --image={{ include "larder.image" . }}
+            - --image-of-pod=$(POD_NAME)
             - --image-pull-policy={{ .Values.image.pullPolicy }}
-            - --redis-image={{ .Values.redis.image }}
+            - --redis-image=$(REDIS_IMAGE)
             - --log-level={{ .Values.operator.logLevel }}
             {{- range .Values.watchNamespaces }}
             - --watch-namespace={{ . }}
@@ -43,6 +43,12 @@ spec:
             - {{ printf "--network-policy-peers=%s" (include "larder.executorPeers" .) | squote }}
             {{- end }}
           env:
+            - name: REDIS_IMAGE
+              value: {{ .Values.redis.image | quote }}
+            - name: POD_NAME
+              valueFrom:
+                fieldRef:
+                  fieldPath: metadata.name
             - name: POD_NAMESPACE
               valueFrom:
                 fieldRef:
@@ -95,7 +101,7 @@ apiVersion: v1
 kind: Service
 metadata:
   name: {{ include "larder.operatorName" . }}
-  namespace: {{ .Release.Namespace }}
+  namespace: {{ .Release.Namespace | quote }}
   labels: {{- include "larder.operatorLabels" . | nindent 4 }}
 spec:
   selector: {{- include "larder.operatorSelector" . | nindent 4 }}

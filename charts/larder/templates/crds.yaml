@@ -1,0 +1,1058 @@
+{{- if .Values.crds.install }}
+# Generated from src/api by `npm run generate`. Do not edit.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: persisteddatasets.larder.dev
+  labels:
+    app.kubernetes.io/name: larder
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: larder.dev
+  scope: Namespaced
+  names:
+    kind: PersistedDataset
+    plural: persisteddatasets
+    singular: persisteddataset
+    shortNames:
+      - pds
+    categories:
+      - larder
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Level
+          type: string
+          jsonPath: .spec.storageLevel
+        - name: Cached
+          type: integer
+          jsonPath: .status.partitions.cached
+        - name: Partitions
+          type: integer
+          jsonPath: .status.partitions.total
+        - name: Fraction
+          type: string
+          jsonPath: .status.display.fractionCached
+        - name: Memory
+          type: string
+          jsonPath: .status.display.memory
+        - name: Disk
+          type: string
+          jsonPath: .status.display.disk
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+        - name: Cluster
+          type: string
+          jsonPath: .status.cluster
+          priority: 1
+        - name: Snapshot
+          type: string
+          jsonPath: .status.snapshot
+          priority: 1
+        - name: Endpoint
+          type: string
+          jsonPath: .status.endpoint
+          priority: 1
+      schema:
+        openAPIV3Schema:
+          type: object
+          description: Data that is cached at one of Spark's storage levels, and read over S3 as a bucket of the same name.
+          required:
+            - spec
+          x-kubernetes-validations:
+            - rule: size(self.metadata.name) >= 3 && size(self.metadata.name) <= 63 && !self.metadata.name.matches('^[0-9]+([.][0-9]+){3}$')
+              message: "metadata.name is also the bucket's name: it needs 3 to 63 characters and must not look like an IP address"
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              type: object
+              required:
+                - source
+              x-kubernetes-validations:
+                - rule: "!(has(self.cluster) && has(self.executors))"
+                  message: give cluster (a shared one) or executors (its own), not both
+              properties:
+                source:
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: "[has(self.s3), has(self.http), has(self.volume), has(self.datasets)].filter(given, given).size() == 1"
+                      message: give exactly one of s3, http, volume, datasets
+                  description: Where the data comes from.
+                  properties:
+                    s3:
+                      type: object
+                      description: Objects in S3, or in a store that speaks its protocol.
+                      required:
+                        - bucket
+                      x-kubernetes-validations:
+                        - rule: "!has(self.secretRef) || !has(self.ambientCredentials) || !self.ambientCredentials"
+                          message: give secretRef or ambientCredentials, not both
+                      properties:
+                        bucket:
+                          type: string
+                          minLength: 1
+                          maxLength: 255
+                          description: The bucket.
+                        prefix:
+                          type: string
+                          description: A folder in the bucket, or the key of one object.
+                          maxLength: 1024
+                        endpoint:
+                          type: string
+                          description: "The server, if it is not AWS. For GCS: `https://storage.googleapis.com`."
+                          maxLength: 4096
+                          pattern: ^https?:\/\/[^\s/@]+(\/.*)?$
+                        region:
+                          type: string
+                          description: The bucket's region. `us-east-1` unless given.
+                          minLength: 1
+                          maxLength: 64
+                        secretRef:
+                          type: object
+                          description: A Secret with `AWS_ACCESS_KEY_ID`, `AWS_SECRET_ACCESS_KEY` and optionally `AWS_SESSION_TOKEN`. Without one, requests are anonymous.
+                          required:
+                            - name
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                              description: The Secret's name, in this namespace.
+                        ambientCredentials:
+                          type: boolean
+                          description: Use the executor's workload identity. Nothing asks a cloud metadata service unless this is true.
+                    http:
+                      type: object
+                      description: Files on web servers.
+                      required:
+                        - urls
+                      properties:
+                        urls:
+                          type: array
+                          minItems: 1
+                          maxItems: 1000
+                          description: Each file's URL. Its key is the last segment of the path.
+                          items:
+                            type: string
+                            maxLength: 4096
+                            pattern: ^https?:\/\/[^\s/@]+(\/.*)?$
+                    volume:
+                      type: object
+                      description: Files in a volume.
+                      properties:
+                        claimName:
+                          type: string
+                          description: A PersistentVolumeClaim in this namespace. `larder up` needs none.
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        path:
+                          type: string
+                          description: A folder or file in the volume. Under `larder up`, it is relative to the manifest.
+                          maxLength: 1024
+                    datasets:
+                      type: array
+                      description: Other PersistedDatasets of this namespace, as named tables.
+                      minItems: 1
+                      maxItems: 64
+                      items:
+                        type: string
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    include:
+                      type: string
+                      description: A glob. Only files whose relative path matches are used.
+                      minLength: 1
+                      maxLength: 1024
+                    format:
+                      type: string
+                      default: auto
+                      description: How a transform reads the files. `auto` goes by each file's extension.
+                      enum:
+                        - auto
+                        - csv
+                        - json
+                        - parquet
+                    encoding:
+                      type: string
+                      description: The encoding of CSV and JSON files that have no byte-order mark, such as `windows-1250`.
+                      minLength: 1
+                      maxLength: 32
+                    dateOrder:
+                      type: string
+                      description: Settles dates such as `01/02/2025`.
+                      enum:
+                        - DMY
+                        - MDY
+                        - YMD
+                    columnTypes:
+                      type: object
+                      description: Types by column name, in place of those found from the files. `VARCHAR` keeps text as it is written.
+                      additionalProperties:
+                        type: string
+                        maxLength: 16
+                        pattern: ^(VARCHAR|BOOLEAN|INTEGER|BIGINT|DOUBLE|DATE|TIMESTAMP|TIMESTAMPTZ|DECIMAL\([0-9]{1,2}, ?[0-9]{1,2}\))$
+                    csv:
+                      type: object
+                      description: How CSV and TSV files are laid out, where the files leave doubt.
+                      properties:
+                        delimiter:
+                          type: string
+                          description: What separates fields. Found from the file unless given.
+                          minLength: 1
+                          maxLength: 4
+                        quote:
+                          type: string
+                          description: 'What encloses a field: `"` unless given. Empty turns quoting off.'
+                          maxLength: 1
+                        escape:
+                          type: string
+                          description: "What precedes a quote inside a field: a quote unless given."
+                          minLength: 1
+                          maxLength: 1
+                        header:
+                          type: boolean
+                          description: Whether the first row names the columns. Without one they are `column0`, `column1` and so on.
+                        skipRows:
+                          type: integer
+                          description: The number of lines above the header. Found from the file unless given.
+                          minimum: 0
+                          maximum: 10000
+                        skipUnitRows:
+                          type: integer
+                          description: The number of rows to leave out just below the header, such as units.
+                          minimum: 0
+                          maximum: 10000
+                        skipFooterRows:
+                          type: integer
+                          description: The number of rows to leave out at the end, such as totals and notes.
+                          minimum: 0
+                          maximum: 10000
+                        padShortRows:
+                          type: boolean
+                          description: Fills a row that has too few fields with NULL, instead of stopping.
+                        decimalSeparator:
+                          type: string
+                          description: Settles numbers such as `1,234` and `1.234`.
+                          enum:
+                            - "."
+                            - ","
+                        nullValues:
+                          type: array
+                          description: Values that mean NULL in every column. An empty field always does.
+                          maxItems: 32
+                          items:
+                            type: string
+                            maxLength: 64
+                transform:
+                  type: object
+                  description: Caches the result of a query, as Parquet. Without it, files are served byte for byte.
+                  required:
+                    - sql
+                  properties:
+                    sql:
+                      type: string
+                      minLength: 1
+                      maxLength: 65536
+                      description: One SELECT over the table `source`, or over the named datasets.
+                storageLevel:
+                  type: string
+                  default: MEMORY_AND_DISK
+                  description: Spark's storage level.
+                  enum:
+                    - NONE
+                    - MEMORY_ONLY
+                    - MEMORY_ONLY_2
+                    - MEMORY_ONLY_SER
+                    - MEMORY_ONLY_SER_2
+                    - MEMORY_AND_DISK
+                    - MEMORY_AND_DISK_2
+                    - MEMORY_AND_DISK_DESER
+                    - MEMORY_AND_DISK_SER
+                    - MEMORY_AND_DISK_SER_2
+                    - DISK_ONLY
+                    - DISK_ONLY_2
+                    - DISK_ONLY_3
+                    - OFF_HEAP
+                replication:
+                  type: integer
+                  description: Copies of each partition. Overrides the level's suffix.
+                  minimum: 1
+                  maximum: 39
+                materialization:
+                  type: string
+                  default: Lazy
+                  description: "`Lazy` caches a partition when it is first read. `Eager` loads everything at once."
+                  enum:
+                    - Lazy
+                    - Eager
+                refresh:
+                  type: object
+                  description: Follows changes in the source. Without it, the snapshot stays until `larder refresh`.
+                  required:
+                    - interval
+                  properties:
+                    interval:
+                      type: string
+                      maxLength: 24
+                      pattern: ^(?:[1-9][0-9]*(?:ms|s|m|h|d))(?:[0-9]+(?:ms|s|m|h))*$
+                      description: The time between listings of the source.
+                checkpoint:
+                  type: object
+                  description: Where to keep a durable copy, which then replaces the lineage.
+                  x-kubernetes-validations:
+                    - rule: "[has(self.s3), has(self.volume)].filter(given, given).size() == 1"
+                      message: give exactly one of s3, volume
+                  properties:
+                    s3:
+                      type: object
+                      description: A folder in S3.
+                      required:
+                        - bucket
+                      x-kubernetes-validations:
+                        - rule: "!has(self.secretRef) || !has(self.ambientCredentials) || !self.ambientCredentials"
+                          message: give secretRef or ambientCredentials, not both
+                      properties:
+                        bucket:
+                          type: string
+                          minLength: 1
+                          maxLength: 255
+                          description: The bucket.
+                        prefix:
+                          type: string
+                          description: A folder in the bucket, or the key of one object.
+                          maxLength: 1024
+                        endpoint:
+                          type: string
+                          description: "The server, if it is not AWS. For GCS: `https://storage.googleapis.com`."
+                          maxLength: 4096
+                          pattern: ^https?:\/\/[^\s/@]+(\/.*)?$
+                        region:
+                          type: string
+                          description: The bucket's region. `us-east-1` unless given.
+                          minLength: 1
+                          maxLength: 64
+                        secretRef:
+                          type: object
+                          description: A Secret with `AWS_ACCESS_KEY_ID`, `AWS_SECRET_ACCESS_KEY` and optionally `AWS_SESSION_TOKEN`. Without one, requests are anonymous.
+                          required:
+                            - name
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                              description: The Secret's name, in this namespace.
+                        ambientCredentials:
+                          type: boolean
+                          description: Use the executor's workload identity. Nothing asks a cloud metadata service unless this is true.
+                    volume:
+                      type: object
+                      description: A folder in a volume that every executor mounts.
+                      properties:
+                        claimName:
+                          type: string
+                          description: A PersistentVolumeClaim in this namespace. `larder up` needs none.
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        path:
+                          type: string
+                          description: A folder or file in the volume. Under `larder up`, it is relative to the manifest.
+                          maxLength: 1024
+                ttlAfterLastRead:
+                  type: string
+                  description: Drops the cached blocks after this long without a read. The next read refills them.
+                  maxLength: 24
+                  pattern: ^(?:[1-9][0-9]*(?:ms|s|m|h|d))(?:[0-9]+(?:ms|s|m|h))*$
+                access:
+                  type: string
+                  default: Credentials
+                  description: Whether readers must sign their requests with the dataset's key.
+                  enum:
+                    - Credentials
+                    - Anonymous
+                executors:
+                  type: object
+                  description: A CacheCluster of its own, named as the dataset and owned by it.
+                  properties:
+                    replicas:
+                      type: integer
+                      description: The number of executors. The replication factor unless given.
+                      minimum: 1
+                      maximum: 1000
+                    memory:
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      description: Bytes of blocks in the memory tier of each executor.
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: isQuantity(string(self)) && !quantity(string(self)).isLessThan(quantity('1Mi'))
+                          message: must be at least 1Mi
+                      maxLength: 24
+                      pattern: ^([0-9]+(?:\.[0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$
+                      default: 512Mi
+                    disk:
+                      type: object
+                      description: "The volume of each executor: its disk tier, snapshots and scratch space."
+                      default: {}
+                      properties:
+                        size:
+                          anyOf:
+                            - type: integer
+                            - type: string
+                          description: The size of the volume. It can grow, but not shrink.
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                            - rule: isQuantity(string(self)) && !quantity(string(self)).isLessThan(quantity('16Mi'))
+                              message: must be at least 16Mi
+                          maxLength: 24
+                          pattern: ^([0-9]+(?:\.[0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$
+                          default: 10Gi
+                        storageClassName:
+                          type: string
+                          description: The volume's class. It cannot be changed.
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        ephemeral:
+                          type: boolean
+                          description: Use an emptyDir, which is lost with its pod, instead of a claim.
+                    lostAfter:
+                      type: string
+                      default: 30s
+                      description: An executor silent for this long has its copies rebuilt on the others.
+                      maxLength: 24
+                      pattern: ^(?:[1-9][0-9]*(?:ms|s|m|h|d))(?:[0-9]+(?:ms|s|m|h))*$
+                    replaceAfter:
+                      type: string
+                      default: 5m
+                      description: An executor stuck on a dead node for this long gets a new pod and volume elsewhere.
+                      maxLength: 24
+                      pattern: ^(?:[1-9][0-9]*(?:ms|s|m|h|d))(?:[0-9]+(?:ms|s|m|h))*$
+                    repairRate:
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      description: Bytes a second that each executor may pull for repair.
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: isQuantity(string(self)) && !quantity(string(self)).isLessThan(quantity('64Ki'))
+                          message: must be at least 64Ki
+                      maxLength: 24
+                      pattern: ^([0-9]+(?:\.[0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$
+                      default: 128Mi
+                    transformMemory:
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      description: The memory that a transform may use. Each executor runs one at a time.
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: isQuantity(string(self)) && !quantity(string(self)).isLessThan(quantity('128Mi'))
+                          message: must be at least 128Mi
+                      maxLength: 24
+                      pattern: ^([0-9]+(?:\.[0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$
+                      default: 512Mi
+                    transformTimeout:
+                      type: string
+                      default: 30m
+                      description: A query that runs for longer is stopped.
+                      maxLength: 24
+                      pattern: ^(?:[1-9][0-9]*(?:ms|s|m|h|d))(?:[0-9]+(?:ms|s|m|h))*$
+                    resources:
+                      type: object
+                      description: Overrides the executor container's derived requests and limits.
+                      x-kubernetes-preserve-unknown-fields: true
+                    nodeSelector:
+                      type: object
+                      description: The pods' node selector.
+                      additionalProperties:
+                        type: string
+                    tolerations:
+                      type: array
+                      description: The pods' tolerations.
+                      items:
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                    affinity:
+                      type: object
+                      description: The pods' affinity.
+                      x-kubernetes-preserve-unknown-fields: true
+                    topologySpreadConstraints:
+                      type: array
+                      description: Replaces the default spread over nodes and zones.
+                      items:
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                    priorityClassName:
+                      type: string
+                      description: The pods' priority class.
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    serviceAccountName:
+                      type: string
+                      description: The pods' service account, for workload identity.
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    imagePullSecrets:
+                      type: array
+                      description: Secrets for pulling the images.
+                      items:
+                        type: object
+                        required:
+                          - name
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                            description: The Secret's name.
+                    podLabels:
+                      type: object
+                      description: More labels for the pods.
+                      additionalProperties:
+                        type: string
+                    podAnnotations:
+                      type: object
+                      description: More annotations for the pods.
+                      additionalProperties:
+                        type: string
+                    sourceVolumes:
+                      type: array
+                      description: Claims that the cluster's datasets may use as a source or for checkpoints.
+                      maxItems: 64
+                      items:
+                        type: string
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                cluster:
+                  type: string
+                  description: The name of a shared CacheCluster in this namespace.
+                  maxLength: 253
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+              description: What to cache, and how.
+            status:
+              type: object
+              properties:
+                observedGeneration:
+                  type: integer
+                  default: -1
+                  description: The generation of the spec that this status describes.
+                  format: int64
+                conditions:
+                  type: array
+                  default: []
+                  description: What the executors hold now, never what was asked of them.
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        description: The cause, as one word for programs.
+                      message:
+                        type: string
+                        description: The cause, and what to do about it.
+                      observedGeneration:
+                        type: integer
+                        description: The generation of the spec that was judged.
+                        format: int64
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                        description: When `status` last changed.
+                cluster:
+                  type: string
+                  description: The CacheCluster that holds the dataset.
+                endpoint:
+                  type: string
+                  description: The S3 endpoint. The bucket is named as the dataset.
+                secretName:
+                  type: string
+                  description: The Secret that a reader takes with `envFrom`.
+                snapshot:
+                  type: string
+                  description: The digest of the listing that is served.
+                snapshotTime:
+                  type: string
+                  format: date-time
+                  description: When that listing was first seen.
+                files:
+                  type: integer
+                  description: The number of files served.
+                  format: int64
+                sizeBytes:
+                  type: integer
+                  description: Their size, as readers see it.
+                  format: int64
+                rows:
+                  type: integer
+                  description: The number of rows in a transform's result.
+                  format: int64
+                schema:
+                  type: array
+                  description: The columns of a transform's result.
+                  items:
+                    type: object
+                    required:
+                      - name
+                      - type
+                    properties:
+                      name:
+                        type: string
+                        description: The column's name.
+                      type:
+                        type: string
+                        description: Its DuckDB type.
+                lineage:
+                  type: object
+                  description: How a lost partition is made again.
+                  required:
+                    - id
+                    - inputs
+                  properties:
+                    id:
+                      type: string
+                      description: The digest of the source and the transform, by which a checkpoint is found.
+                    inputs:
+                      type: array
+                      description: "Where the data comes from: URLs, or `dataset:NAME`."
+                      items:
+                        type: string
+                    transform:
+                      type: string
+                      description: "`Narrow` runs per input file; `Wide` runs once."
+                      enum:
+                        - Narrow
+                        - Wide
+                partitions:
+                  type: object
+                  description: Counts of partitions.
+                  required:
+                    - total
+                    - cached
+                    - underReplicated
+                  properties:
+                    total:
+                      type: integer
+                      description: Partitions in the snapshot.
+                      format: int64
+                    cached:
+                      type: integer
+                      description: Those with at least one copy.
+                      format: int64
+                    underReplicated:
+                      type: integer
+                      description: Those cached with fewer copies than asked for.
+                      format: int64
+                    colocated:
+                      type: integer
+                      description: Those with copies that had to share a node.
+                      format: int64
+                memoryBytes:
+                  type: integer
+                  description: Bytes in the memory tier, as stored, summed over all copies.
+                  format: int64
+                diskBytes:
+                  type: integer
+                  description: Bytes in the disk tier, as stored, summed over all copies.
+                  format: int64
+                display:
+                  type: object
+                  description: Text for the columns of `kubectl get`.
+                  required:
+                    - fractionCached
+                    - memory
+                    - disk
+                  properties:
+                    fractionCached:
+                      type: string
+                      description: Cached partitions, as a percentage.
+                    memory:
+                      type: string
+                      description: "`memoryBytes`, with a unit."
+                    disk:
+                      type: string
+                      description: "`diskBytes`, with a unit."
+                handled:
+                  type: object
+                  description: The request annotations that have been carried out.
+                  properties:
+                    refresh:
+                      type: string
+                      description: "The last `larder.dev/refresh`: list the source again."
+                    clear:
+                      type: string
+                      description: "The last `larder.dev/clear`: drop the cached blocks."
+                    fill:
+                      type: string
+                      description: "The last `larder.dev/fill`: load every partition."
+              description: What the operator last observed.
+              default:
+                observedGeneration: -1
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: cacheclusters.larder.dev
+  labels:
+    app.kubernetes.io/name: larder
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: larder.dev
+  scope: Namespaced
+  names:
+    kind: CacheCluster
+    plural: cacheclusters
+    singular: cachecluster
+    shortNames:
+      - ccl
+    categories:
+      - larder
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+        scale:
+          specReplicasPath: .spec.replicas
+          statusReplicasPath: .status.replicas
+          labelSelectorPath: .status.selector
+      additionalPrinterColumns:
+        - name: Executors
+          type: integer
+          jsonPath: .spec.replicas
+        - name: Serving
+          type: integer
+          jsonPath: .status.readyReplicas
+        - name: Datasets
+          type: integer
+          jsonPath: .status.datasets
+        - name: Memory
+          type: string
+          jsonPath: .spec.memory
+        - name: Disk
+          type: string
+          jsonPath: .spec.disk.size
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+        - name: Endpoint
+          type: string
+          jsonPath: .status.endpoint
+          priority: 1
+      schema:
+        openAPIV3Schema:
+          type: object
+          description: Executors that hold the blocks of one or more datasets, each in a memory tier and a disk tier.
+          x-kubernetes-validations:
+            - rule: size(self.metadata.name) <= 63
+              message: "metadata.name is also a label on the cluster's pods: it can have 63 characters at most"
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              type: object
+              properties:
+                replicas:
+                  type: integer
+                  default: 1
+                  description: The number of executors.
+                  minimum: 1
+                  maximum: 1000
+                memory:
+                  anyOf:
+                    - type: integer
+                    - type: string
+                  description: Bytes of blocks in the memory tier of each executor.
+                  x-kubernetes-int-or-string: true
+                  x-kubernetes-validations:
+                    - rule: isQuantity(string(self)) && !quantity(string(self)).isLessThan(quantity('1Mi'))
+                      message: must be at least 1Mi
+                  maxLength: 24
+                  pattern: ^([0-9]+(?:\.[0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$
+                  default: 512Mi
+                disk:
+                  type: object
+                  description: "The volume of each executor: its disk tier, snapshots and scratch space."
+                  default: {}
+                  properties:
+                    size:
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      description: The size of the volume. It can grow, but not shrink.
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: isQuantity(string(self)) && !quantity(string(self)).isLessThan(quantity('16Mi'))
+                          message: must be at least 16Mi
+                      maxLength: 24
+                      pattern: ^([0-9]+(?:\.[0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$
+                      default: 10Gi
+                    storageClassName:
+                      type: string
+                      description: The volume's class. It cannot be changed.
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    ephemeral:
+                      type: boolean
+                      description: Use an emptyDir, which is lost with its pod, instead of a claim.
+                lostAfter:
+                  type: string
+                  default: 30s
+                  description: An executor silent for this long has its copies rebuilt on the others.
+                  maxLength: 24
+                  pattern: ^(?:[1-9][0-9]*(?:ms|s|m|h|d))(?:[0-9]+(?:ms|s|m|h))*$
+                replaceAfter:
+                  type: string
+                  default: 5m
+                  description: An executor stuck on a dead node for this long gets a new pod and volume elsewhere.
+                  maxLength: 24
+                  pattern: ^(?:[1-9][0-9]*(?:ms|s|m|h|d))(?:[0-9]+(?:ms|s|m|h))*$
+                repairRate:
+                  anyOf:
+                    - type: integer
+                    - type: string
+                  description: Bytes a second that each executor may pull for repair.
+                  x-kubernetes-int-or-string: true
+                  x-kubernetes-validations:
+                    - rule: isQuantity(string(self)) && !quantity(string(self)).isLessThan(quantity('64Ki'))
+                      message: must be at least 64Ki
+                  maxLength: 24
+                  pattern: ^([0-9]+(?:\.[0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$
+                  default: 128Mi
+                transformMemory:
+                  anyOf:
+                    - type: integer
+                    - type: string
+                  description: The memory that a transform may use. Each executor runs one at a time.
+                  x-kubernetes-int-or-string: true
+                  x-kubernetes-validations:
+                    - rule: isQuantity(string(self)) && !quantity(string(self)).isLessThan(quantity('128Mi'))
+                      message: must be at least 128Mi
+                  maxLength: 24
+                  pattern: ^([0-9]+(?:\.[0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$
+                  default: 512Mi
+                transformTimeout:
+                  type: string
+                  default: 30m
+                  description: A query that runs for longer is stopped.
+                  maxLength: 24
+                  pattern: ^(?:[1-9][0-9]*(?:ms|s|m|h|d))(?:[0-9]+(?:ms|s|m|h))*$
+                resources:
+                  type: object
+                  description: Overrides the executor container's derived requests and limits.
+                  x-kubernetes-preserve-unknown-fields: true
+                nodeSelector:
+                  type: object
+                  description: The pods' node selector.
+                  additionalProperties:
+                    type: string
+                tolerations:
+                  type: array
+                  description: The pods' tolerations.
+                  items:
+                    type: object
+                    x-kubernetes-preserve-unknown-fields: true
+                affinity:
+                  type: object
+                  description: The pods' affinity.
+                  x-kubernetes-preserve-unknown-fields: true
+                topologySpreadConstraints:
+                  type: array
+                  description: Replaces the default spread over nodes and zones.
+                  items:
+                    type: object
+                    x-kubernetes-preserve-unknown-fields: true
+                priorityClassName:
+                  type: string
+                  description: The pods' priority class.
+                  maxLength: 253
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                serviceAccountName:
+                  type: string
+                  description: The pods' service account, for workload identity.
+                  maxLength: 253
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                imagePullSecrets:
+                  type: array
+                  description: Secrets for pulling the images.
+                  items:
+                    type: object
+                    required:
+                      - name
+                    properties:
+                      name:
+                        type: string
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        description: The Secret's name.
+                podLabels:
+                  type: object
+                  description: More labels for the pods.
+                  additionalProperties:
+                    type: string
+                podAnnotations:
+                  type: object
+                  description: More annotations for the pods.
+                  additionalProperties:
+                    type: string
+                sourceVolumes:
+                  type: array
+                  description: Claims that the cluster's datasets may use as a source or for checkpoints.
+                  maxItems: 64
+                  items:
+                    type: string
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+              description: The executors and their pods.
+              default: {}
+            status:
+              type: object
+              properties:
+                observedGeneration:
+                  type: integer
+                  default: -1
+                  description: The generation of the spec that this status describes.
+                  format: int64
+                conditions:
+                  type: array
+                  default: []
+                  description: What the executors hold now, never what was asked of them.
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        description: The cause, as one word for programs.
+                      message:
+                        type: string
+                        description: The cause, and what to do about it.
+                      observedGeneration:
+                        type: integer
+                        description: The generation of the spec that was judged.
+                        format: int64
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                        description: When `status` last changed.
+                endpoint:
+                  type: string
+                  description: The S3 endpoint of the whole cluster.
+                replicas:
+                  type: integer
+                  description: The number of executors, draining ones included.
+                  format: int64
+                readyReplicas:
+                  type: integer
+                  description: The number of executors that answer.
+                  format: int64
+                selector:
+                  type: string
+                  description: The pods' label selector, for the scale subresource.
+                executors:
+                  type: array
+                  description: Each executor.
+                  items:
+                    type: object
+                    required:
+                      - name
+                      - endpoint
+                      - ready
+                    properties:
+                      name:
+                        type: string
+                        description: The executor's name, which is its pod's.
+                      endpoint:
+                        type: string
+                        description: Its S3 endpoint.
+                      ready:
+                        type: boolean
+                        description: Whether it answers.
+                      node:
+                        type: string
+                        description: The node it runs on.
+                      draining:
+                        type: boolean
+                        description: Whether it is handing its copies over before a scale-in.
+                datasets:
+                  type: integer
+                  description: The number of datasets on the cluster.
+                  format: int64
+                memoryBytes:
+                  type: integer
+                  description: Bytes of blocks in all memory tiers.
+                  format: int64
+                diskBytes:
+                  type: integer
+                  description: Bytes of blocks in all disk tiers.
+                  format: int64
+              description: What the operator last observed.
+              default:
+                observedGeneration: -1
+{{- end }}

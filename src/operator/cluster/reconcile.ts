@@ -1,0 +1,95 @@
+import type { CacheCluster, CacheClusterStatus } from '../../api/cache-cluster.ts';
+import type { ProblemReport } from '../../api/catalog.ts';
+import type { PersistedDataset } from '../../api/persisted-dataset.ts';
+import { clusterStatus } from '../../domain/cluster-status.ts';
+import { no, reconcilingVerdict, stalledVerdict, stampConditions } from '../../domain/conditions.ts';
+import type { ObjectName } from '../../kube/kinds.ts';
+import type { Outcome } from '../../kube/work-queue.ts';
+import type { ClusterWatch, Findings } from '../cluster-watch.ts';
+import type { Context } from '../context.ts';
+import { clusterEndpoint, executorPodSelector } from '../names.ts';
+import { isPlacedOn } from '../objects/own-cluster.ts';
+import { isServing, isTerminating } from '../plans/executor-state.ts';
+import { recheckAfter, reportable } from '../recheck.ts';
+import { tendClaims } from './claims.ts';
+import { executorStates } from './executors.ts';
+import { tendPods } from './pods.ts';
+import { publishCatalog } from './publish-catalog.ts';
+import { removeCluster } from './remove.ts';
+import { ensureWorkload } from './workload.ts';
+
+export async function reconcileCluster(context: Context, name: ObjectName): Promise<Outcome> {
+  const { caches, watches, writer } = context;
+  const found = caches.clusters.get(name);
+  if (!found || context.dyingNamespaces.has(name.namespace)) {
+    watches.close(name);
+    if (found) await writer.release(caches.clusters, found);
+    return undefined;
+  }
+  const datasets = caches.datasets.list(name.namespace).filter((dataset) => isPlacedOn(found, dataset));
+  // A dataset's own cluster is not held back by it: the dataset makes another.
+  const users = datasets.filter(({ spec }) => spec.cluster !== undefined);
+  if (isTerminating(found) && users.length === 0) return removeCluster(context, found);
+
+  const cluster = await writer.hold(caches.clusters, found);
+  const watch = watches.open(cluster);
+  const findings = await converge(context, cluster, datasets, watch);
+  if (!findings) return { againInMs: 1000 };
+  watch.record(findings);
+
+  const problem = isTerminating(cluster) ? inUse(users) : findings.problem;
+  await writer.setStatus(caches.clusters, cluster, statusOf(cluster, watch, problem));
+  if (findings.problem) return recheckAfter(findings.problem);
+  return executorStates(context, cluster, watch.catalog, watch).every(isServing) ? undefined : { againInMs: 1000 };
+}
+
+/** Nothing until every executor has answered or failed to: before that, there is nothing to judge by. */
+async function converge(
+  context: Context,
+  cluster: CacheCluster,
+  datasets: PersistedDataset[],
+  watch: ClusterWatch,
+): Promise<Findings | undefined> {
+  const { generation } = cluster.metadata;
+  let refused: Findings['refused'] = new Map();
+  try {
+    refused = await publishCatalog(context, cluster, datasets, watch);
+    const statefulSet = await ensureWorkload(context, cluster, datasets, watch.catalog?.members.length ?? 0);
+    if (!statefulSet || !watch.informed) return undefined;
+    const executors = executorStates(context, cluster, watch.catalog, watch);
+    const problems = [
+      await tendClaims(context, cluster, executors),
+      ...(await tendPods(context, cluster, statefulSet, executors)),
+    ].filter((problem) => problem !== undefined);
+    return { generation, refused, problem: problems.find(({ stalled }) => stalled) ?? problems[0] };
+  } catch (error) {
+    const problem = reportable(error);
+    return watch.informed ? { generation, refused, problem } : undefined;
+  }
+}
+
+function statusOf(cluster: CacheCluster, watch: ClusterWatch, problem: ProblemReport | undefined): CacheClusterStatus {
+  const { metadata } = cluster;
+  const { catalog, reports } = watch;
+  const selector = executorPodSelector(metadata.name);
+  if (catalog) {
+    const seen = { catalog, reports, endpoint: clusterEndpoint(metadata), problem };
+    return { ...clusterStatus(cluster, seen, Date.now()), selector };
+  }
+  const stalled = problem?.stalled ? problem : undefined;
+  const ready = no(problem?.reason ?? 'NoCatalog', problem?.message ?? 'The catalog has yet to be stored.');
+  const verdicts = {
+    Ready: ready,
+    Reconciling: reconcilingVerdict(stalled, [ready]),
+    Stalled: stalledVerdict(stalled),
+  };
+  const conditions = stampConditions(verdicts, cluster, Date.now());
+  return { observedGeneration: metadata.generation, conditions, replicas: 0, selector };
+}
+
+function inUse(users: PersistedDataset[]): ProblemReport {
+  const names = users.map(({ metadata }) => metadata.name).sort();
+  const listed = names.slice(0, 10).join(', ') + (names.length > 10 ? ` and ${names.length - 10} more` : '');
+  const message = `The deletion waits for these datasets, which use the cluster: ${listed}. Delete or move them.`;
+  return { reason: 'InUse', message, stalled: true };
+}

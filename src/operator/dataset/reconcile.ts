@@ -1,0 +1,69 @@
+import type { CacheCluster } from '../../api/cache-cluster.ts';
+import type { AccessKey } from '../../api/catalog.ts';
+import type { PersistedDataset } from '../../api/persisted-dataset.ts';
+import { clusterNameTaken, clusterNotFound, unplacedStatus } from '../../domain/dataset-status.ts';
+import { Problem } from '../../domain/problem.ts';
+import { newReaderKey } from '../../domain/reader-key.ts';
+import type { ObjectName } from '../../kube/kinds.ts';
+import type { Outcome } from '../../kube/work-queue.ts';
+import type { Context } from '../context.ts';
+import { clusterEndpoint, readerSecretName } from '../names.ts';
+import { ownership } from '../objects/metadata.ts';
+import { buildOwnCluster } from '../objects/own-cluster.ts';
+import { buildReaderSecret, readReaderKey } from '../objects/reader-secret.ts';
+import { isTerminating } from '../plans/executor-state.ts';
+import { recheckAfter, reportable } from '../recheck.ts';
+import { publishedKey } from '../surroundings.ts';
+import { removeDataset } from './remove.ts';
+import { reportDataset } from './report.ts';
+
+export async function reconcileDataset(context: Context, name: ObjectName): Promise<Outcome> {
+  const { caches, writer } = context;
+  const found = caches.datasets.get(name);
+  if (!found) return undefined;
+  if (context.dyingNamespaces.has(name.namespace)) return void (await writer.release(caches.datasets, found));
+  if (isTerminating(found)) return removeDataset(context, found);
+
+  const dataset = await writer.hold(caches.datasets, found);
+  try {
+    const cluster = await place(context, dataset);
+    const key = await ensureReaderKey(context, dataset, cluster);
+    return await reportDataset(context, dataset, cluster, key);
+  } catch (error) {
+    const problem = reportable(error);
+    await writer.setStatus(caches.datasets, dataset, unplacedStatus(dataset, problem, Date.now()));
+    return recheckAfter(problem);
+  }
+}
+
+/** The cluster that holds the dataset: the shared one that it names, or else its own, which is made here. */
+async function place({ caches, owned }: Context, dataset: PersistedDataset): Promise<CacheCluster> {
+  const { namespace, name } = dataset.metadata;
+  const sharedName = dataset.spec.cluster;
+  if (sharedName !== undefined) {
+    const shared = caches.clusters.get({ namespace, name: sharedName });
+    // Its own cluster is kept until there is another, so that a misspelt name costs no volumes.
+    if (!shared) throw new Problem(clusterNotFound(sharedName));
+    if (sharedName !== name) await owned.remove(caches.clusters, dataset, name);
+    return shared;
+  }
+  const existing = caches.clusters.get({ namespace, name });
+  if (existing && ownership(existing, dataset) === 'foreign') throw new Problem(clusterNameTaken(name));
+  if (isTerminating(existing) && !hasOtherUsers(caches.datasets.list(namespace), name)) {
+    throw Problem.transient('Replacing', `Waiting for the earlier CacheCluster "${name}" to go.`);
+  }
+  return owned.ensure(caches.clusters, dataset, buildOwnCluster(dataset));
+}
+
+function hasOtherUsers(datasets: PersistedDataset[], cluster: string): boolean {
+  return datasets.some((dataset) => dataset.spec.cluster === cluster && !isTerminating(dataset));
+}
+
+/** A deleted Secret gets a new key, which is how a key is revoked. An edited one gets its key back. */
+async function ensureReaderKey(context: Context, dataset: PersistedDataset, cluster: CacheCluster): Promise<AccessKey> {
+  const { caches, owned } = context;
+  const live = await owned.find(caches.secrets, dataset, readerSecretName(dataset.metadata.name));
+  const key = (live && (readReaderKey(live) ?? publishedKey(context, dataset))) ?? newReaderKey();
+  await owned.write(caches.secrets, live, buildReaderSecret(dataset, key, clusterEndpoint(cluster.metadata)));
+  return key;
+}

@@ -1,0 +1,104 @@
+import type { V1Container, V1VolumeMount } from '@kubernetes/client-node';
+import type { CacheClusterSpec } from '../../api/cache-cluster.ts';
+import { EXECUTOR_PORT, ROUTES } from '../../api/routes.ts';
+import { quantityToBytes } from '../../api/units.ts';
+import { redisArguments, redisLimitBytes } from '../../domain/redis-settings.ts';
+import { formatQuantity } from '../../kube/quantity.ts';
+import { CATALOG_KEY, DATA_VOLUME } from '../names.ts';
+import type { OperatorSettings } from '../settings.ts';
+
+export const CATALOG_VOLUME = 'catalog';
+export const SOCKET_VOLUME = 'redis';
+
+const CATALOG_DIR = '/etc/larder';
+const DATA_DIR = '/data';
+const SOCKET_DIR = '/run/redis';
+const SOCKET = `${SOCKET_DIR}/redis.sock`;
+
+const EXECUTOR_BYTES = 256 * 2 ** 20;
+/** For the kernel's socket buffers and for the process that runs a transform, which count against the limit too. */
+const HEADROOM_BYTES = 128 * 2 ** 20;
+/** Services go on sending connections to a pod for a moment after it has been told to stop. */
+const UNLISTING_SECONDS = 3;
+
+const RESTRICTED = { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } };
+
+type Resources = NonNullable<V1Container['resources']>;
+
+export function buildExecutorContainer(
+  spec: CacheClusterSpec,
+  settings: OperatorSettings,
+  sourceMounts: V1VolumeMount[],
+): V1Container {
+  const probe = (path: string): object => ({ httpGet: { path, port: 's3' }, timeoutSeconds: 5 });
+  return {
+    name: 'executor',
+    image: settings.image,
+    imagePullPolicy: settings.imagePullPolicy,
+    args: [
+      'executor',
+      '--name=$(POD_NAME)',
+      `--catalog=${CATALOG_DIR}/${CATALOG_KEY}`,
+      `--data=${DATA_DIR}`,
+      `--redis=${SOCKET}`,
+      `--port=${EXECUTOR_PORT}`,
+      `--memory-limit=${quantityToBytes(spec.memory)}`,
+    ],
+    env: [{ name: 'POD_NAME', valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: 'metadata.name' } } }],
+    ports: [{ name: 's3', containerPort: EXECUTOR_PORT, protocol: 'TCP' }],
+    startupProbe: { ...probe(ROUTES.healthz), periodSeconds: 1, failureThreshold: 600 },
+    readinessProbe: { ...probe(ROUTES.readyz), periodSeconds: 2, failureThreshold: 2 },
+    livenessProbe: { ...probe(ROUTES.healthz), periodSeconds: 10, failureThreshold: 6 },
+    lifecycle: { preStop: { sleep: { seconds: UNLISTING_SECONDS } } },
+    resources: executorResources(spec),
+    securityContext: RESTRICTED,
+    terminationMessagePolicy: 'FallbackToLogsOnError',
+    volumeMounts: [
+      { name: CATALOG_VOLUME, mountPath: CATALOG_DIR, readOnly: true },
+      { name: DATA_VOLUME, mountPath: DATA_DIR },
+      { name: SOCKET_VOLUME, mountPath: SOCKET_DIR },
+      ...sourceMounts,
+    ],
+  };
+}
+
+/** A sidecar: Kubernetes stops it only after the executor, which spills from it on the way down. */
+export function buildRedisContainer(spec: CacheClusterSpec, settings: OperatorSettings): V1Container {
+  const memory = formatQuantity(redisLimitBytes(quantityToBytes(spec.memory)));
+  return {
+    name: 'redis',
+    image: settings.redisImage,
+    restartPolicy: 'Always',
+    command: valkeyOrRedis('server'),
+    args: redisArguments(SOCKET),
+    livenessProbe: {
+      exec: { command: [...valkeyOrRedis('cli'), '-s', SOCKET, 'ping'] },
+      initialDelaySeconds: 20,
+      periodSeconds: 20,
+      timeoutSeconds: 10,
+    },
+    resources: { requests: { cpu: '50m', memory }, limits: { memory } },
+    securityContext: RESTRICTED,
+    volumeMounts: [{ name: SOCKET_VOLUME, mountPath: SOCKET_DIR }],
+  };
+}
+
+function valkeyOrRedis(program: 'server' | 'cli'): string[] {
+  return ['sh', '-c', `exec "$(command -v valkey-${program} || command -v redis-${program})" "$@"`, program];
+}
+
+function executorResources(spec: CacheClusterSpec): Resources {
+  const given = (spec.resources ?? {}) as Resources;
+  const limitBytes = EXECUTOR_BYTES + HEADROOM_BYTES + quantityToBytes(spec.transformMemory);
+  // A derived request or limit could contradict a given one, so giving either for a resource drops both.
+  const derived = (name: string): boolean => given.requests?.[name] === undefined && given.limits?.[name] === undefined;
+  return {
+    ...given,
+    requests: {
+      ...(derived('cpu') && { cpu: '100m' }),
+      ...(derived('memory') && { memory: formatQuantity(EXECUTOR_BYTES) }),
+      ...given.requests,
+    },
+    limits: { ...(derived('memory') && { memory: formatQuantity(limitBytes) }), ...given.limits },
+  };
+}

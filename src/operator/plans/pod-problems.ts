@@ -1,0 +1,63 @@
+import type { ProblemReport } from '../../api/catalog.ts';
+import type { Pod } from '../../kube/kinds.ts';
+import { type ExecutorState, isTerminating, podCondition } from './executor-state.ts';
+import { stuckSinceMs } from './replacement.ts';
+
+/** Shorter waits are part of an ordinary start, and tools such as Flux take `Stalled` for a failure. */
+const SCHEDULING_PATIENCE_MS = 10_000;
+const BINDING_PATIENCE_MS = 45_000;
+
+const CANNOT_START = [
+  'ErrImagePull',
+  'ImagePullBackOff',
+  'ErrImageNeverPull',
+  'InvalidImageName',
+  'CreateContainerConfigError',
+];
+
+/** Why an executor's pod does not run, where Kubernetes says. */
+export function podProblem({ pod, claim, report }: ExecutorState, nowMs: number): ProblemReport | undefined {
+  if (!pod || report) return undefined;
+  const { name, creationTimestamp } = pod.metadata;
+  const ageMs = nowMs - Date.parse(creationTimestamp);
+  const scheduled = podCondition(pod, 'PodScheduled');
+  const refusal = scheduled?.status === 'False' && ageMs >= SCHEDULING_PATIENCE_MS ? scheduled.message : undefined;
+
+  if (nowMs >= (stuckSinceMs(pod) ?? Infinity)) {
+    const message = `${name} is tied to a node that is down or closed to it. After replaceAfter it gets a new pod and volume.`;
+    return { reason: 'NodeUnavailable', message, stalled: false };
+  }
+  if (isTerminating(pod)) return undefined;
+  const unbound =
+    refusal === undefined ? ageMs >= BINDING_PATIENCE_MS : /unbound immediate|volumes to bind/.test(refusal);
+  if (claim?.status?.phase === 'Pending' && unbound) {
+    const storageClass = claim.spec?.storageClassName;
+    const message = storageClass
+      ? `The claim ${claim.metadata.name} has no volume. Check that the storage class "${storageClass}" exists and can provide one.`
+      : `The claim ${claim.metadata.name} has no volume, and there is no default storage class. Set disk.storageClassName or disk.ephemeral.`;
+    return { reason: 'ClaimUnbound', message, stalled: true };
+  }
+  if (refusal !== undefined) {
+    const [cause = ''] = refusal.split(/\s*(?:no new claims|preemption:)/);
+    const message = `${name} cannot be scheduled: ${cause} Change the spec, or add a node that fits it.`;
+    return { reason: 'Unschedulable', message, stalled: true };
+  }
+  return containerProblem(pod);
+}
+
+function containerProblem({ metadata, status }: Pod): ProblemReport | undefined {
+  for (const container of [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])]) {
+    const waiting = container.state?.waiting?.reason ?? '';
+    const where = `The container ${container.name} of ${metadata.name}`;
+    if (CANNOT_START.includes(waiting)) {
+      const message = `${where} cannot start from the image ${container.image}. Check its name and imagePullSecrets.`;
+      return { reason: 'ImageUnavailable', message, stalled: true };
+    }
+    if (waiting === 'CrashLoopBackOff' && container.restartCount >= 2) {
+      const cause = container.lastState?.terminated?.reason ?? 'Error';
+      const message = `${where} keeps ending (${cause}). See: kubectl logs ${metadata.name} -c ${container.name} --previous`;
+      return { reason: 'CrashLooping', message, stalled: true };
+    }
+  }
+  return undefined;
+}

@@ -1,0 +1,53 @@
+import type { CacheCluster } from '../api/cache-cluster.ts';
+import type { AccessKey, VolumePlace } from '../api/catalog.ts';
+import type { VolumeLocation } from '../api/locations.ts';
+import type { PersistedDataset } from '../api/persisted-dataset.ts';
+import { clusterNameOf, type Surroundings } from '../domain/catalog-plan.ts';
+import { Problem } from '../domain/problem.ts';
+import type { Context } from './context.ts';
+import { readerSecretName, volumeMountPath } from './names.ts';
+import { ownership } from './objects/metadata.ts';
+import { readReaderKey } from './objects/reader-secret.ts';
+import { isTerminating } from './plans/executor-state.ts';
+
+/** The namespace as these datasets of one cluster see it. */
+export async function surroundingsOf(
+  context: Context,
+  cluster: CacheCluster,
+  datasets: readonly PersistedDataset[],
+): Promise<Surroundings> {
+  const { namespace } = cluster.metadata;
+  const secrets = await context.sourceSecrets.load(namespace, datasets);
+  return {
+    secret: (name) => secrets.get(name),
+    dataset: (name) => {
+      const dataset = context.caches.datasets.get({ namespace, name });
+      return isTerminating(dataset) ? undefined : dataset;
+    },
+    keyOf: (dataset) => issuedKey(context, dataset) ?? publishedKey(context, dataset),
+    volume: (location, use) => placeVolume(cluster, location, use),
+  };
+}
+
+function issuedKey({ caches }: Context, dataset: PersistedDataset): AccessKey | undefined {
+  const { namespace, name } = dataset.metadata;
+  const secret = caches.secrets.get({ namespace, name: readerSecretName(name) });
+  return secret && ownership(secret, dataset) === 'ours' ? readReaderKey(secret) : undefined;
+}
+
+/** The key that the executors have now, which holds while the readers' Secret is missing or damaged. */
+export function publishedKey({ watches }: Context, dataset: PersistedDataset): AccessKey | undefined {
+  const { namespace, uid } = dataset.metadata;
+  return watches.get({ namespace, name: clusterNameOf(dataset) })?.entryOf(uid)?.key;
+}
+
+function placeVolume(cluster: CacheCluster, { claimName, path = '' }: VolumeLocation, use: string): VolumePlace {
+  if (claimName === undefined) {
+    throw Problem.stalled('ClaimNameMissing', `On Kubernetes, spec.${use}.volume needs a claimName. Add it.`);
+  }
+  if (!cluster.spec.sourceVolumes?.includes(claimName)) {
+    const message = `The cluster "${cluster.metadata.name}" does not mount the claim "${claimName}". Add it to its sourceVolumes.`;
+    throw Problem.stalled('VolumeNotMounted', message);
+  }
+  return { kind: 'volume', root: volumeMountPath(claimName), path };
+}

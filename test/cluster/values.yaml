@@ -1,0 +1,2 @@
+image: { repository: localhost/larder, tag: test }
+redis: { image: localhost/redis:test }
