@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import { connect, createServer, type Socket } from 'node:net';
 import { pipeline } from 'node:stream';
-import type { Runtime } from '../control/runtime.ts';
+import type { ResourceName, Runtime } from '../control/runtime.ts';
 import { messageOf, Problem } from '../domain/problem.ts';
 import { call } from './control/call.ts';
 import { DEFAULT_NAMESPACE } from './manifests/schemas.ts';
-import { LOOPBACK } from './ports.ts';
+import { endpointAt, LOOPBACK, portOf } from './ports.ts';
 
 /** The `larder up` that runs with this state folder. Throws a `Problem` when there is none. */
 export async function openLocalRuntime(stateDir: string): Promise<Runtime> {
@@ -21,14 +21,24 @@ export async function openLocalRuntime(stateDir: string): Promise<Runtime> {
     annotate: (dataset, annotations) => call(stateDir, 'annotate', { dataset, annotations }),
     readerKey: async (dataset) => (await call(stateDir, 'access', dataset)).key,
     async connect(dataset, localPort) {
-      const { endpoint } = await call(stateDir, 'access', dataset);
-      const port = Number(new URL(endpoint).port);
-      if (!localPort || localPort === port) return endpoint;
-      await forward(localPort, port, closing.signal);
-      return `http://${LOOPBACK}:${localPort}`;
+      const endpoint = await answeringEndpoint(stateDir, dataset);
+      if (!localPort || localPort === portOf(endpoint)) return endpoint;
+      await forward(localPort, portOf(endpoint), closing.signal);
+      return endpointAt(localPort);
     },
-    close: () => Promise.resolve(closing.abort()),
+    close() {
+      closing.abort();
+      return Promise.resolve();
+    },
   };
+}
+
+/** The dataset's own endpoint or, while that executor is down, another's. */
+async function answeringEndpoint(stateDir: string, dataset: ResourceName): Promise<string> {
+  const { endpoint } = await call(stateDir, 'access', dataset);
+  const clusters = await call(stateDir, 'clusters', { namespace: dataset.namespace });
+  const executors = clusters.find(({ status }) => status?.endpoint === endpoint)?.status?.executors;
+  return executors?.find(({ ready }) => ready)?.endpoint ?? endpoint;
 }
 
 async function forward(fromPort: number, toPort: number, signal: AbortSignal): Promise<void> {

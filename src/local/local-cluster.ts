@@ -1,52 +1,51 @@
-import { rmSync } from 'node:fs';
-import { rm } from 'node:fs/promises';
-import { join } from 'node:path';
 import { type Catalog, type CatalogDataset, catalogSchema, type Member, type ProblemReport } from '../api/catalog.ts';
 import { ClusterObserver } from '../control/cluster-observer.ts';
 import type { ExecutorClient } from '../control/executor-client.ts';
 import { planCatalog } from '../domain/catalog-plan.ts';
 import type { Reports } from '../domain/census.ts';
 import type { ClusterObservation } from '../domain/cluster-status.ts';
-import { messageOf } from '../domain/problem.ts';
 import { diskProblem } from './disk.ts';
-import { type ExecutorProcesses, LocalExecutor, type Machine } from './local-executor.ts';
-import { LOOPBACK } from './ports.ts';
-import type { StoredCluster } from './state/format.ts';
+import { ExecutorSet } from './executor-set.ts';
+import type { Machine } from './local-executor.ts';
+import { assignPorts, endpointAt, MAX_LOCAL_EXECUTORS } from './ports.ts';
+import type { State, StoredCluster } from './state/format.ts';
 import { keepPrivateFile, readIfPresent } from './state/private-file.ts';
 
-/** As long as Kubernetes gives a pod by default. */
-export const STOP_GRACE_MS = 30_000;
+/** After this long, a cluster that is starting stops waiting for any executor but its first. */
+const START_WAIT_MS = 20_000;
 
 export interface ClusterSetting {
+  state: State;
   folder: string;
-  firstPort: number;
   machine: Machine;
   client: ExecutorClient;
   onChange: () => void;
 }
 
-/** The running side of one CacheCluster: its catalog, its processes and their reports. */
+/** The running side of one CacheCluster: its catalog, its executors and their reports. */
 export class LocalCluster {
+  readonly executors: ExecutorSet;
   readonly #observer: ClusterObserver;
-  readonly #executors: LocalExecutor[] = [];
-  /** Drained, out of the catalog and finishing their last responses. */
-  readonly #leaving = new Set<LocalExecutor>();
+  readonly #state: State;
+  readonly #startDeadlineMs = Date.now() + START_WAIT_MS;
+  #started = false;
   #catalog: Catalog | undefined;
+  #shortage: ProblemReport | undefined;
 
   constructor(
     readonly record: StoredCluster,
-    private readonly setting: ClusterSetting,
+    { state, folder, machine, client, onChange }: ClusterSetting,
   ) {
-    this.#observer = new ClusterObserver(setting.client, setting.machine.log, setting.onChange);
-    this.#catalog = storedCatalog(this.#catalogPath);
-    // A crash may have come between a scale-in and the removal of the next executor's folder.
-    const firstStale = record.disk.ephemeral === true ? 0 : record.portOffsets.length;
-    const known = Math.max(record.portOffsets.length, this.#catalog?.members.length ?? 0);
-    for (let index = firstStale; index <= known; index++)
-      rmSync(this.#dataDir(index), { recursive: true, force: true });
+    this.#state = state;
+    this.executors = new ExecutorSet(folder, machine, onChange);
+    this.#observer = new ClusterObserver(client, machine.log, onChange);
+    this.#catalog = storedCatalog(this.executors.catalogPath);
+    // A crash during a scale-in leaves the folders of executors that have gone.
+    const kept = record.disk.ephemeral === true ? 0 : record.portOffsets.length;
+    this.executors.removeData(kept, MAX_LOCAL_EXECUTORS);
   }
 
-  /** The first executor's, since it is the last to go in a scale-in, and a proxy in front would halve the throughput. */
+  /** The first executor's, since it is the last to go in a scale-in, and a proxy would copy every byte again. */
   get endpoint(): string | undefined {
     return this.#members()[0]?.endpoint;
   }
@@ -55,45 +54,32 @@ export class LocalCluster {
     return this.#observer.reports;
   }
 
-  get processes(): ExecutorProcesses[] {
-    return this.#executors.map(({ processes }) => processes);
-  }
-
-  /** A new executor would take the folder of one that is leaving, so it waits. */
-  get wantsExecutor(): boolean {
-    return this.#leaving.size === 0 && this.record.portOffsets.length < this.record.spec.replicas;
-  }
-
-  /** Gives up the ports of draining executors once they hold nothing. `publish` then stops them. */
-  releaseDrained(): void {
-    const { spec, portOffsets } = this.record;
-    const drained = this.#members()
-      .slice(spec.replicas)
-      .every(({ name }) => {
-        const report = this.reports.get(name);
-        const told = this.#catalog?.members.some((member) => member.name === name && member.draining);
-        return told && report?.ready && report.settled && report.catalogVersion === this.#catalog?.version;
-      });
-    if (drained) portOffsets.splice(spec.replicas);
+  /** Moves the record's disk and ports towards its spec. `publish` then acts on them. */
+  async resize(): Promise<void> {
+    const { record } = this;
+    if (!diskProblem(record)) record.disk = record.spec.disk;
+    const surplus = this.#members().slice(record.spec.replicas);
+    if (surplus.every(({ name }) => this.#hasDrained(name))) record.portOffsets.splice(record.spec.replicas);
+    // A new executor would take the folder of one that is leaving, so it waits.
+    if (this.executors.leaving.size === 0) this.#shortage = await assignPorts(this.#state, record);
   }
 
   /** Stores the catalog, then makes the processes match its members. */
   publish(datasets: CatalogDataset[]): ClusterObservation {
-    const { metadata, spec, disk, token, portOffsets } = this.record;
+    const { metadata, spec, disk, token } = this.record;
     const members = this.#members();
     const inputs = { cluster: metadata, spec: { ...spec, disk }, token, members, datasets };
     const catalog = planCatalog(inputs, this.#catalog, Date.now());
-    keepPrivateFile(this.#catalogPath, JSON.stringify(catalog));
+    keepPrivateFile(this.executors.catalogPath, JSON.stringify(catalog));
     this.#catalog = catalog;
-
-    const { firstPort, machine, onChange } = this.setting;
-    for (const executor of this.#executors.splice(members.length)) void this.#retire(executor);
-    for (const [index, offset] of portOffsets.entries()) {
-      const place = { port: firstPort + offset, dataDir: this.#dataDir(index), catalogPath: this.#catalogPath };
-      this.#executors[index] ??= new LocalExecutor({ name: this.#nameOf(index), ...place }, machine, onChange);
-    }
+    this.executors.match(members);
     this.#observer.follow(catalog);
-    return { catalog, reports: this.reports, endpoint: this.endpoint ?? '', problem: this.#problem() };
+
+    // With no Service in front, `Ready` must wait for the very executors that readers are about to connect to.
+    const awaited = Date.now() < this.#startDeadlineMs ? members : members.slice(0, 1);
+    this.#started ||= members.length > 0 && awaited.every(({ name }) => this.reports.get(name)?.ready);
+    const reports = this.#started ? this.reports : new Map<string, never>();
+    return { catalog, reports, endpoint: this.endpoint ?? '', problem: this.#problem() };
   }
 
   /** An executor that does not answer drops the blocks when it next reads its catalog. */
@@ -104,63 +90,35 @@ export class LocalCluster {
 
   async stop(graceMs: number): Promise<void> {
     this.#observer.stop();
-    await Promise.all([...this.#executors, ...this.#leaving].map((executor) => executor.stop(graceMs)));
+    await this.executors.stop(graceMs);
   }
 
-  async removeFolder(): Promise<void> {
-    await this.#remove(this.setting.folder);
+  #hasDrained(name: string): boolean {
+    const report = this.reports.get(name);
+    const told = this.#catalog?.members.some((member) => member.name === name && member.draining) ?? false;
+    return told && report?.ready === true && report.settled && report.catalogVersion === this.#catalog?.version;
   }
 
   #problem(): ProblemReport | undefined {
-    const { spec, portOffsets } = this.record;
-    const draining = this.#members().flatMap(({ name, draining }) => (draining ? [name] : []));
-    const crashing = this.#executors.find(
-      ({ plan, problem }) => problem && !this.reports.get(plan.name)?.memory.available,
-    );
-    const refusal = diskProblem(this.record) ?? crashing?.problem;
-    if (refusal) return refusal;
-    if (this.wantsExecutor) {
-      const message = `No port is free for executor ${portOffsets.length + 1} of ${spec.replicas}. Give a lower --port.`;
-      return { reason: 'NoFreePort', message, stalled: true };
-    }
-    if (draining.length === 0 && this.#leaving.size === 0) return undefined;
-    const names = [...draining, ...[...this.#leaving].map(({ plan }) => plan.name)].slice(0, 10).join(', ');
-    return { reason: 'Draining', message: `Handing over the copies of ${names} before a scale-in.`, stalled: false };
+    const { running, leaving } = this.executors;
+    const crashing = running.find(({ plan, problem }) => problem && !this.reports.get(plan.name)?.memory.available);
+    const stalled = diskProblem(this.record) ?? this.#shortage ?? crashing?.problem;
+    if (stalled) return stalled;
+    if (!this.#started) return { reason: 'Starting', message: 'The executors are starting.', stalled: false };
+    const names = [...running.slice(this.record.spec.replicas), ...leaving].map(({ plan }) => plan.name);
+    if (names.length === 0) return undefined;
+    const message = `Handing over the copies of ${names.slice(0, 10).join(', ')} before a scale-in.`;
+    return { reason: 'Draining', message, stalled: false };
   }
 
-  async #retire(executor: LocalExecutor): Promise<void> {
-    this.#leaving.add(executor);
-    await executor.stop(STOP_GRACE_MS);
-    await this.#remove(executor.plan.dataDir);
-    this.#leaving.delete(executor);
-    this.setting.onChange();
-  }
-
-  async #remove(folder: string): Promise<void> {
-    await rm(folder, { recursive: true, force: true, maxRetries: 3 }).catch((error: unknown) => {
-      this.setting.machine.log.warn(`Could not remove ${folder} (${messageOf(error)}). Nothing uses it: delete it.`);
-    });
-  }
-
-  /** Each executor counts as a node of its own, as it can fail on its own. */
+  /** With no node given, each executor counts as one, as it can fail on its own. */
   #members(): Member[] {
-    return this.record.portOffsets.map((offset, index) => ({
-      name: this.#nameOf(index),
-      endpoint: `http://${LOOPBACK}:${this.setting.firstPort + offset}`,
-      ...(index >= this.record.spec.replicas && { draining: true }),
+    const { metadata, spec, portOffsets } = this.record;
+    return portOffsets.map((offset, index) => ({
+      name: `${metadata.name}-larder-${index}`,
+      endpoint: endpointAt(this.#state.firstPort + offset),
+      ...(index >= spec.replicas && { draining: true }),
     }));
-  }
-
-  #nameOf(index: number): string {
-    return `${this.record.metadata.name}-larder-${index}`;
-  }
-
-  #dataDir(index: number): string {
-    return join(this.setting.folder, `executor-${index}`);
-  }
-
-  get #catalogPath(): string {
-    return join(this.setting.folder, 'catalog.json');
   }
 }
 

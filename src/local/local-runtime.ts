@@ -59,7 +59,7 @@ export class LocalRuntime implements RuntimeView {
   }
 
   processes(cluster: ResourceName): Promise<ExecutorProcesses[]> {
-    return this.#inTurn(() => this.#running(cluster)?.processes ?? []);
+    return this.#inTurn(() => this.#running(cluster)?.executors.running.map(({ processes }) => processes) ?? []);
   }
 
   access(name: ResourceName): Promise<Access> {

@@ -1,10 +1,21 @@
 import { createServer } from 'node:net';
+import type { ProblemReport } from '../api/catalog.ts';
 import { Problem } from '../domain/problem.ts';
 import { patiently } from './patiently.ts';
-import type { State } from './state/format.ts';
+import type { State, StoredCluster } from './state/format.ts';
 
 export const LOOPBACK = '127.0.0.1';
+/** In all clusters together. Each is two processes, and a mistyped `replicas` must not swamp the machine. */
+export const MAX_LOCAL_EXECUTORS = 64;
 const LAST_PORT = 65_535;
+
+export function endpointAt(port: number): string {
+  return `http://${LOOPBACK}:${port}`;
+}
+
+export function portOf(endpoint: string): number {
+  return Number(endpoint.slice(endpoint.lastIndexOf(':') + 1));
+}
 
 export function isPortFree(port: number): Promise<boolean> {
   if (port > LAST_PORT) return Promise.resolve(false);
@@ -19,11 +30,24 @@ function offsetsIn({ clusters }: State): number[] {
   return clusters.flatMap(({ portOffsets }) => portOffsets);
 }
 
-/** The lowest port that no executor has and no other program listens on, as an offset from the first. */
-export async function nextPortOffset(state: State): Promise<number | undefined> {
+/** Gives each executor that a cluster lacks the lowest port that no other has and no other program listens on. */
+export async function assignPorts(
+  state: State,
+  { spec, portOffsets }: StoredCluster,
+): Promise<ProblemReport | undefined> {
   const taken = new Set(offsetsIn(state));
-  for (let offset = 0; state.firstPort + offset <= LAST_PORT; offset++) {
-    if (!taken.has(offset) && (await isPortFree(state.firstPort + offset))) return offset;
+  const total = taken.size + spec.replicas - portOffsets.length;
+  if (total > MAX_LOCAL_EXECUTORS) {
+    const message =
+      `This would make ${total} executors, and larder up runs at most ${MAX_LOCAL_EXECUTORS}. ` +
+      'Lower replicas, or let datasets share a CacheCluster.';
+    return { reason: 'TooManyExecutors', message, stalled: true };
+  }
+  for (let offset = 0; portOffsets.length < spec.replicas; offset++) {
+    if (state.firstPort + offset > LAST_PORT) {
+      return { reason: 'NoFreePort', message: 'No port is left for an executor. Give a lower --port.', stalled: true };
+    }
+    if (!taken.has(offset) && (await isPortFree(state.firstPort + offset))) portOffsets.push(offset);
   }
   return undefined;
 }

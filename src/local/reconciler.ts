@@ -3,11 +3,9 @@ import { ExecutorClient } from '../control/executor-client.ts';
 import { planDataset } from '../domain/catalog-plan.ts';
 import { clusterStatus } from '../domain/cluster-status.ts';
 import { datasetStatus, unplacedStatus } from '../domain/dataset-status.ts';
-import { diskProblem } from './disk.ts';
 import { LocalCluster } from './local-cluster.ts';
 import type { Machine } from './local-executor.ts';
 import { datasetsOn, deletionProblem, placeOf, settleClusters } from './ownership.ts';
-import { nextPortOffset } from './ports.ts';
 import { isLive } from './records.ts';
 import type { StateFolder } from './state/folder.ts';
 import type { State, StoredCluster, StoredDataset } from './state/format.ts';
@@ -40,7 +38,7 @@ export class Reconciler {
   async reconcile(): Promise<void> {
     settleClusters(this.state);
     await this.#removeDeletedClusters();
-    for (const record of this.state.clusters) await this.#size(record);
+    for (const record of this.state.clusters) await this.#running(record).resize();
     // Nothing is started with a UID, a port or a token that a crash could forget.
     this.folder.save(this.state);
     this.#issueKeys();
@@ -59,7 +57,7 @@ export class Reconciler {
       if (this.state.clusters.includes(record)) continue;
       await cluster.stop(0);
       this.clusters.delete(record);
-      const removal = cluster.removeFolder().then(() => {
+      const removal = cluster.executors.removeFolder().then(() => {
         this.#removals.delete(record);
         this.board.announce('cluster', record.metadata, 'Deleted.');
         this.wake();
@@ -68,18 +66,12 @@ export class Reconciler {
     }
   }
 
-  async #size(record: StoredCluster): Promise<void> {
+  #running(record: StoredCluster): LocalCluster {
     const { state, machine, wake: onChange } = this;
-    const setting = { folder: this.folder.clusterFolder(record), firstPort: state.firstPort, machine, onChange };
-    const cluster = this.clusters.get(record) ?? new LocalCluster(record, { ...setting, client: this.#client });
+    const setting = { state, folder: this.folder.clusterFolder(record), machine, client: this.#client, onChange };
+    const cluster = this.clusters.get(record) ?? new LocalCluster(record, setting);
     this.clusters.set(record, cluster);
-    if (!diskProblem(record)) record.disk = record.spec.disk;
-    cluster.releaseDrained();
-    while (cluster.wantsExecutor) {
-      const offset = await nextPortOffset(state);
-      if (offset === undefined) break;
-      record.portOffsets.push(offset);
-    }
+    return cluster;
   }
 
   #issueKeys(): void {

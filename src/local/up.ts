@@ -5,7 +5,7 @@ import { messageOf, Problem } from '../domain/problem.ts';
 import { removeAddress, writeAddress } from './control/address.ts';
 import { callsOn } from './control/calls.ts';
 import { serveCalls } from './control/server.ts';
-import { STOP_GRACE_MS } from './local-cluster.ts';
+import { STOP_GRACE_MS } from './executor-set.ts';
 import type { Machine } from './local-executor.ts';
 import { LocalRuntime } from './local-runtime.ts';
 import { ManifestFiles } from './manifests/files.ts';

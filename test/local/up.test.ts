@@ -108,6 +108,24 @@ describe('larder up', () => {
     expect(await larder.read('orders', '2025-01.csv')).toEqual(example('orders/2025-01.csv'));
   });
 
+  it('starts none of a cluster that would swamp the machine, and says so', async () => {
+    await larder.apply(dataset('vast', notes({ executors: { replicas: 1000 } })));
+    await larder.waitFor('vast', 'Stalled', { reason: 'TooManyExecutors' });
+    expect((await larder.cluster('vast')).status?.executors).toEqual([]);
+  });
+
+  it('sends commands to another executor while the first is frozen', async () => {
+    const [{ pid }, second] = [await larder.executor('laptop', 0), await larder.executor('laptop', 1)];
+    const runtime = await openLocalRuntime(larder.stateDir);
+    process.kill(pid, 'SIGSTOP');
+    try {
+      await expect.poll(() => runtime.connect({ namespace: 'default', name: 'orders' }), WAIT).toBe(second.endpoint);
+    } finally {
+      process.kill(pid, 'SIGCONT');
+    }
+    await larder.waitForCluster('laptop');
+  });
+
   it('forwards a port of your choice to a dataset', async () => {
     const runtime = await openLocalRuntime(larder.stateDir);
     const endpoint = await runtime.connect({ namespace: 'default', name: 'customers' }, larder.port + 40);

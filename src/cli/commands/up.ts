@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { type Command, Option } from 'commander';
 import type { Logger } from 'pino';
+import { shellWord } from '../../control/client-settings.ts';
 import type { Up } from '../../local/up.ts';
 import type { StoragePage } from '../../ui/server.ts';
 import { integerBetween, portNumber, repeated } from '../arguments.ts';
@@ -84,5 +85,5 @@ async function openPage({ view, firstPort }: Up, port: number | undefined): Prom
 function greet(log: Logger, page: StoragePage, stateDir: string, datasets: number): void {
   const next = datasets > 0 ? 'larder get' : 'larder persist NAME --source PATH';
   log.info(`The Storage page is at ${page.url}`);
-  log.info(`Running until Ctrl-C. In another terminal, try: ${next} --state ${stateDir}`);
+  log.info(`Running until Ctrl-C. In another terminal, try: ${next} --state ${shellWord(stateDir)}`);
 }

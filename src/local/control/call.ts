@@ -3,6 +3,7 @@ import { statSync } from 'node:fs';
 import { type IncomingMessage, request } from 'node:http';
 import { resolve } from 'node:path';
 import { json } from 'node:stream/consumers';
+import { shellWord } from '../../control/client-settings.ts';
 import { Problem } from '../../domain/problem.ts';
 import { CONTROL_FORMAT, readAddress } from './address.ts';
 import type { Calls } from './calls.ts';
@@ -46,6 +47,6 @@ function socketOf(stateDir: string): string {
 }
 
 function notRunning(stateDir: string, cause?: unknown): Problem {
-  const message = `No larder up is running with the state folder ${resolve(stateDir)}. Start one with "larder up --state ${stateDir}".`;
+  const message = `No larder up is running with the state folder ${resolve(stateDir)}. Start one with "larder up --state ${shellWord(stateDir)}".`;
   return Problem.stalled('NotRunning', message, cause);
 }

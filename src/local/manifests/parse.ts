@@ -7,6 +7,7 @@ import {
   LineCounter,
   parseAllDocuments,
   type ScalarTag,
+  type YAMLError,
   visit,
 } from 'yaml';
 import { checkManifest, describeFault, isMapping } from './check.ts';
@@ -60,7 +61,7 @@ export function parseManifests(text: string, file: ManifestFile): Reading {
   for (const document of parseAllDocuments(text, options)) {
     const [error] = document.errors;
     if (error) {
-      reading.errors.push(`${at(error.pos[0])}: this is not valid YAML or JSON: ${error.message.replace(/: .*/s, '')}`);
+      reading.errors.push(`${at(error.pos[0])}: this is not valid YAML or JSON: ${syntaxFault(error, text)}`);
       continue;
     }
     const locate = (path: PropertyKey[]): string => at(offsetOf(document, path));
@@ -78,6 +79,13 @@ export function parseManifests(text: string, file: ManifestFile): Reading {
     if (value !== null) readResource(value, locate, file, reading);
   }
   return reading;
+}
+
+function syntaxFault({ message, pos: [offset] }: YAMLError, text: string): string {
+  const [line = ''] = text.slice(text.lastIndexOf('\n', offset) + 1).split('\n', 1);
+  if (line.includes('\u00A0')) return 'it has a no-break space, as text copied from a web page may: type a plain one';
+  // What follows a colon is quoted from the file.
+  return message.replace(/: .*/s, '');
 }
 
 function readResource(

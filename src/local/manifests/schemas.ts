@@ -53,7 +53,7 @@ export const persistedDatasetManifestSchema = z
     spec: persistedDatasetSpecSchema,
     status: setByServer,
   })
-  .refine(bucketNameRule.holds, { message: bucketNameRule.message, path: ['metadata', 'name'] });
+  .refine(bucketNameRule.holds, { error: bucketNameRule.message, path: ['metadata', 'name'] });
 export type DatasetManifest = z.infer<typeof persistedDatasetManifestSchema>;
 
 export const cacheClusterManifestSchema = z.strictObject({

@@ -84,6 +84,7 @@ describe('a manifest', () => {
     ['a tab for indentation', `${EVENTS}\taccess: Anonymous\n`, '8: this is not valid YAML'],
     ['an alias to itself', `${EVENTS}status: &a {b: *a}\n`, '1: an alias'],
     ['a glob without quotes', `${EVENTS}    include: *.csv\n`, '8: an alias'],
+    ['a no-break space', EVENTS.replace(': ', ':\u00A0'), '1: this is not valid YAML or JSON: it has a no-break space'],
     ['only text', 'hello\n', '1: a manifest must be a mapping'],
   ])('with %s is refused, by file, line and field', (_what, text, error) => {
     expect(parse(text).errors[0]).toContain(`m.yaml:${error}`);
