@@ -108,7 +108,7 @@ describe('a result', () => {
       },
     ]);
     const stored = await rig.duckdb.read([bytes], 'SELECT column_type FROM (DESCRIBE result)');
-    expect(stored.map(({ column_type }) => column_type).join()).toBe(
+    expect(stored.map(({ column_type }) => column_type as string).join()).toBe(
       'DECIMAL(38,0),SMALLINT,DECIMAL(20,0),TIMESTAMP,VARCHAR,VARCHAR,VARCHAR,DECIMAL(38,0)[],STRUCT(u BIGINT),' +
         'STRUCT(v1 INTEGER, v2 VARCHAR),VARCHAR,VARCHAR,INTEGER,INTEGER',
     );

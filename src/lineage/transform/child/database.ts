@@ -66,6 +66,9 @@ export class Database {
       temp_directory: process.cwd(),
 
       enable_external_file_cache: 'false',
+      // Freed memory goes back to the system soon, since the limit is on what the process holds.
+      allocator_flush_threshold: '8MiB',
+      allocator_bulk_deallocation_flush_threshold: '8MiB',
       autoinstall_known_extensions: 'false',
       autoload_known_extensions: 'false',
       allow_community_extensions: 'false',

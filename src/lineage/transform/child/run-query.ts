@@ -3,7 +3,7 @@ import type { Query, QueryResult, QueryTable } from '../engine.ts';
 import { identifier, literal, typeName } from '../sql-text.ts';
 import { decodeTableProfile, distinctNames } from '../table/profile.ts';
 import type { Preview, Tasks } from '../tasks.ts';
-import { QueryError } from './database.ts';
+import { type Database, QueryError } from './database.ts';
 import { dataTypeOf, portable } from './duckdb-types.ts';
 import { indexOfByte, invalidQuery, parseSelect } from './parse-select.ts';
 import { scansOf } from './scans.ts';
@@ -12,8 +12,9 @@ import { checkScratch } from './watchdog.ts';
 import type { Workspace } from './workspace.ts';
 
 const RESULT = 'result.parquet';
-/** Fixed, where a share of the memory limit would make the result's bytes depend on the limit. */
-const ROW_GROUP_BYTES = 32 * 2 ** 20;
+/** Fixed, where a share of the memory limit would make every result's bytes depend on the limit. */
+const ROW_GROUP_SIZE = '32MiB';
+const SMALL_ROW_GROUP_SIZE = '4MiB';
 
 export async function runQuery({ sql, tables, outputPath }: Query, workspace: Workspace): Promise<QueryResult> {
   const views = [];
@@ -31,14 +32,28 @@ export async function runQuery({ sql, tables, outputPath }: Query, workspace: Wo
   const names = distinctNames(bound.map(({ name }) => name));
   const columns = bound.map(({ type }, at) => ({ name: names[at] ?? '', type: typeName(portable(dataTypeOf(type))) }));
   const casts = columns.map(({ name, type }, at) => `CAST(#${at + 1} AS ${type}) AS ${identifier(name)}`);
-  const copy = `COPY (SELECT ${casts.join(', ')} FROM query(${literal(sql)})) TO '${RESULT}'
-    (FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ROW_GROUP_SIZE_BYTES ${ROW_GROUP_BYTES})`;
-  const rows = Number(await database.value(copy).catch((error: unknown) => blameQuery(sql, error)));
+  const select = `SELECT ${casts.join(', ')} FROM query(${literal(sql)})`;
+  const rows = await writeResult(database, select).catch((error: unknown) => blameQuery(sql, error));
 
   checkScratch(workspace);
   // A rename cannot cross file systems.
   await rename(RESULT, outputPath).catch(() => copyFile(RESULT, outputPath));
   return { rows, columns };
+}
+
+/** Large row groups are quicker to read, but the writer holds one several times over when its values are long. */
+async function writeResult(database: Database, select: string): Promise<number> {
+  const write = async (rowGroupSize: string): Promise<number> =>
+    Number(
+      await database.value(`COPY (${select}) TO '${RESULT}' (FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1,
+        ROW_GROUP_SIZE_BYTES '${rowGroupSize}', STRING_DICTIONARY_PAGE_SIZE_LIMIT ${2 ** 20}, USE_TMP_FILE false)`),
+    );
+  try {
+    return await write(ROW_GROUP_SIZE);
+  } catch (error) {
+    if (error instanceof QueryError && error.outOfMemory) return write(SMALL_ROW_GROUP_SIZE);
+    throw error;
+  }
 }
 
 /** An error with no position comes from the data or a limit. */

@@ -2,7 +2,7 @@ import { columnId, identifier, literal, literalList, typeName } from '../sql-tex
 import { type DataType, TEXT, UNKNOWN } from '../table/data-type.ts';
 import { folderColumns } from '../table/file-key.ts';
 import { type FileColumn, settled, type TableColumn, type TableShape } from '../table/profile.ts';
-import { presentValue, SPELLINGS, withNulls } from '../table/spellings.ts';
+import { castsAsWritten, presentValue, SPELLINGS, withNulls } from '../table/spellings.ts';
 import type { Scan } from './scans.ts';
 
 /** A SELECT that gives the scans' rows with the table's columns and types, whichever of its files they hold. */
@@ -57,7 +57,10 @@ function fromText(text: string, column: FileColumn, conversion: Conversion): str
   const value = presentValue(text);
   if (typeof type !== 'string') return `json_transform(${value}, ${literal(jsonStructure(type))})`;
   const spelling = SPELLINGS.find((each) => each.style === column.style && each.type === column.type);
-  return cast(spelling?.castable(value) ?? value, column.type, conversion);
+  const converted = cast(spelling?.castable(value) ?? value, column.type, conversion);
+  if (type !== column.type || !castsAsWritten(column.style)) return converted;
+  // Most values need no trimming or respelling, which cost more than the cast. DuckDB casts "- " to 0.
+  return `coalesce(CASE WHEN NOT suffix(${text}, ' ') THEN TRY_CAST(${text} AS ${type}) END, ${converted})`;
 }
 
 function cast(value: string, from: DataType, { target, key }: Conversion): string {

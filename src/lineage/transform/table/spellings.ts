@@ -102,6 +102,11 @@ export function isNumberStyle(style: Style): boolean {
   return style === '.' || style === ',';
 }
 
+/** Whether a plain cast gives the right value for every text of this style that it takes. */
+export function castsAsWritten(style: Style | undefined): boolean {
+  return style === 'plain' || style === '.';
+}
+
 /** Those of the spellings that every value matches. */
 export function matching(spellings: readonly Spelling[], values: readonly string[]): Spelling[] {
   return spellings.filter(({ pattern }) => {

@@ -2,7 +2,7 @@ import type { Database } from '../child/database.ts';
 import { literal } from '../sql-text.ts';
 import { TEXT, UNKNOWN } from '../table/data-type.ts';
 import type { FileColumn } from '../table/profile.ts';
-import { matching, presentValue, type Spelling } from '../table/spellings.ts';
+import { castsAsWritten, matching, presentValue, type Spelling } from '../table/spellings.ts';
 
 const SAMPLE_ROWS = 256;
 
@@ -18,6 +18,7 @@ interface Trial extends TextColumn {
   value: string;
   /** Spellings that every value is known to have. */
   proven: Set<Spelling>;
+  /** No value has been seen yet. */
   empty: boolean;
 }
 
@@ -27,13 +28,21 @@ interface Trial extends TextColumn {
  */
 export async function findTypes(database: Database, from: string, columns: TextColumn[]): Promise<FileColumn[]> {
   const trials = columns.map((column): Trial => {
-    return { ...column, value: presentValue(column.text), proven: new Set(), empty: false };
+    return { ...column, value: presentValue(column.text), proven: new Set(), empty: true };
   });
   const values = trials.map(({ value }) => value).join(', ');
   const sample = await database.rows<(string | null)[]>(`SELECT ${values} FROM ${from} LIMIT ${SAMPLE_ROWS}`);
   for (const [index, trial] of trials.entries()) {
     const present = sample.flatMap((row) => row[index] ?? []);
     trial.spellings = matching(trial.spellings, present);
+    trial.empty = present.length === 0;
+  }
+  const unseen = trials.filter(({ empty }) => empty);
+  if (unseen.length > 0 && sample.length === SAMPLE_ROWS) {
+    const [later = []] = await database.rows(
+      `SELECT ${unseen.map(({ value }) => `any_value(${value})`).join(', ')} FROM ${from}`,
+    );
+    for (const [index, trial] of unseen.entries()) trial.empty = later[index] === null;
   }
   while (await proveLeading(database, from, trials));
 
@@ -58,18 +67,18 @@ async function proveLeading(database: Database, from: string, trials: Trial[]): 
     leading(trial).flatMap((spelling) => (trial.proven.has(spelling) ? [] : [{ trial, spelling }])),
   );
   if (claims.length === 0) return false;
-  const values = claims.map(({ trial }, index) => `${trial.value} AS v${index}`);
-  const tests = claims.map(({ spelling }, index) => {
-    const value = `v${index}`;
-    const fits = `regexp_full_match(${value}, ${literal(spelling.pattern)}) AND ${converted(value, spelling)} IS NOT NULL`;
-    return `any_value(CASE WHEN NOT (${fits}) THEN ${value} END), count(${value})`;
+  const tests = claims.map(({ trial: { text, value }, spelling }) => {
+    const fits = (each: string, cast: string): string =>
+      `regexp_full_match(${each}, ${literal(spelling.pattern)}) AND ${cast} IS NOT NULL`;
+    // Most values need no trimming or respelling, which cost more than the test.
+    const direct = castsAsWritten(spelling.style) ? `TRY_CAST(${text} AS ${spelling.type})` : converted(text, spelling);
+    const misfit = `CASE WHEN ${fits(text, direct)} THEN NULL
+      WHEN NOT (${fits(value, converted(value, spelling))}) THEN ${value} END`;
+    return `any_value(${misfit})`;
   });
-  const [answers = []] = await database.rows<(string | null)[]>(
-    `SELECT ${tests.join(', ')} FROM (SELECT ${values.join(', ')} FROM ${from})`,
-  );
+  const [misfits = []] = await database.rows<(string | null)[]>(`SELECT ${tests.join(', ')} FROM ${from}`);
   for (const [index, { trial, spelling }] of claims.entries()) {
-    const misfit = answers[2 * index] ?? undefined;
-    trial.empty = Number(answers[2 * index + 1]) === 0;
+    const misfit = misfits[index] ?? undefined;
     if (misfit === undefined) trial.proven.add(spelling);
     else trial.spellings = matching(trial.spellings, [misfit]).filter((other) => other !== spelling);
   }
@@ -79,6 +88,7 @@ async function proveLeading(database: Database, from: string, trials: Trial[]): 
 async function verdict(database: Database, from: string, trial: Trial): Promise<FileColumn> {
   const { name, value } = trial;
   const [first, ...others] = leading(trial);
+
   if (trial.empty) return { name, type: UNKNOWN };
   if (!first) return { name, type: TEXT };
   const column = { name, type: first.type, style: first.style };

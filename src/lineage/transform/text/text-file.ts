@@ -1,11 +1,13 @@
 import { createReadStream } from 'node:fs';
 import { open } from 'node:fs/promises';
-import { pipeline, type Readable } from 'node:stream';
+import { pipeline } from 'node:stream';
 import { createGunzip, createZstdDecompress } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { messageOf, Problem } from '../../../domain/problem.ts';
 import type { LocalFile } from '../engine.ts';
 import type { TextStorage } from '../table/profile.ts';
+
+const CHUNK_BYTES = 2 ** 16;
 
 export async function firstBytes(path: string, count: number): Promise<Buffer> {
   const file = await open(path);
@@ -24,12 +26,26 @@ export async function compressionOf(path: string): Promise<TextStorage['compress
   return start === '28b52ffd' ? 'zstd' : undefined;
 }
 
-export async function* readBytes({ key, path }: LocalFile, { compression }: TextStorage): AsyncGenerator<Buffer> {
-  let stream: Readable = createReadStream(path);
-  if (compression) {
-    // An error reaches the loop below through the last stream.
-    stream = pipeline(stream, compression === 'gzip' ? createGunzip() : createZstdDecompress(), () => undefined);
+/** The file's content, decompressed. A chunk is good only until the next is asked for. */
+export function readBytes(file: LocalFile, { compression }: TextStorage): AsyncGenerator<Buffer> {
+  return compression ? decompress(file, compression) : readPlain(file.path);
+}
+
+/** One buffer serves throughout, since garbage counts against the memory limit. */
+async function* readPlain(path: string): AsyncGenerator<Buffer> {
+  const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
+  const file = await open(path);
+  try {
+    for (let read; (read = await file.read(buffer)).bytesRead > 0;) yield buffer.subarray(0, read.bytesRead);
+  } finally {
+    await file.close();
   }
+}
+
+async function* decompress({ key, path }: LocalFile, compression: 'gzip' | 'zstd'): AsyncGenerator<Buffer> {
+  const decoder = compression === 'gzip' ? createGunzip() : createZstdDecompress();
+  // An error reaches the loop below through the decoder.
+  const stream = pipeline(createReadStream(path), decoder, () => undefined);
   try {
     for await (const chunk of stream) yield chunk as Buffer;
   } catch (error) {
@@ -40,7 +56,7 @@ export async function* readBytes({ key, path }: LocalFile, { compression }: Text
 
 /** The file's text, without a byte-order mark. */
 export async function* readText(file: LocalFile, storage: TextStorage): AsyncGenerator<string> {
-  const decoder = iconv.getDecoder((storage.encoding ?? 'utf-8') as iconv.Encoding);
+  const decoder = iconv.getDecoder(storage.encoding ?? 'utf-8');
   for await (const chunk of readBytes(file, storage)) yield decoder.write(chunk);
   yield decoder.end() ?? '';
 }
