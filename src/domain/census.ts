@@ -1,6 +1,7 @@
 import type { Catalog, CatalogDataset } from '../api/catalog.ts';
 import type { DatasetReport, ExecutorReport, SnapshotHeader } from '../api/report.ts';
 import { decodeHoldings, has, type Holdings, isHeld, NO_ROOM } from './holdings.ts';
+import { sameLayout } from './snapshot.ts';
 
 /** The latest report of each executor that answers, by its name. */
 export type Reports = ReadonlyMap<string, ExecutorReport>;
@@ -41,7 +42,7 @@ export function takeCensus(entry: CatalogDataset, catalog: Catalog, reports: Rep
     if (report.snapshot?.sourceId === entry.sourceId && isNewer(report.snapshot, snapshot)) snapshot = report.snapshot;
   }
   const holders = answers
-    .filter(({ report }) => snapshot && report.snapshot?.id === snapshot.id)
+    .filter(({ report }) => sameLayout(report.snapshot, snapshot))
     .map(({ member, report }) => ({ ...member, holdings: decodeHoldings(report.holdings) }));
   return {
     reports: answers.map(({ report }) => report),

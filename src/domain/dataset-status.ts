@@ -41,7 +41,7 @@ export function datasetStatus(
     endpoint: cluster.endpoint,
     secretName,
     ...(snapshot && {
-      snapshot: snapshot.id.slice(0, SHORT_ID),
+      snapshot: (isAgreed(census) ? undefined : dataset.status?.snapshot) ?? snapshot.id.slice(0, SHORT_ID),
       snapshotTime: timestamp(snapshot.createdAtMs),
       files: snapshot.files,
       sizeBytes: snapshot.sizeBytes,
@@ -94,6 +94,11 @@ export function clusterNotFound(name: string): ProblemReport {
 export function clusterNameTaken(name: string): ProblemReport {
   const message = `A CacheCluster named "${name}" exists and is not this dataset's own. Set spec.cluster to use it, or rename one.`;
   return { reason: 'ClusterNameTaken', message, stalled: true };
+}
+
+/** Children list a parent when its status names a new snapshot, so by then any of its executors must serve that one. */
+function isAgreed({ reports, snapshot }: Census): boolean {
+  return reports.every((report) => !report.snapshot || report.snapshot.id === snapshot?.id);
 }
 
 function handledRequests({ requests }: CatalogDataset, { reports, snapshot }: Census, before: Requests = {}): Requests {

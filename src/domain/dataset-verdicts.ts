@@ -91,9 +91,12 @@ function readyVerdict(evidence: Evidence): Verdict {
     );
   }
 
+  if (reports.some((report) => report.snapshot && report.snapshot.lineageId !== entry.lineageId)) {
+    return no('Publishing', 'Some executors have yet to receive the new snapshot.');
+  }
   const missing = partitions.total - partitions.cached;
   if (problem && missing > 0 && !isCheckpointed(evidence)) return no(problem.reason, problem.message);
-  if (entry.eager && entry.level !== 'NONE' && !reports.some(({ dormant }) => dormant)) {
+  if (entry.eager && entry.level !== 'NONE' && !reports.every(({ dormant }) => dormant)) {
     if (missing > partitions.noRoom)
       return no('Loading', `${partitions.cached} of ${partitions.total} partitions are loaded.`);
   }

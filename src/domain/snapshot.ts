@@ -1,0 +1,114 @@
+import { createHash } from 'node:crypto';
+import type { SnapshotHeader } from '../api/report.ts';
+import { digest } from './digest.ts';
+import type { ByteRange } from './range.ts';
+import type { SourceFile } from './source-file.ts';
+
+/** A source file, with what was learnt by fetching it. */
+export interface Input extends SourceFile {
+  /** Pins a file that has no version. */
+  sha256?: string | undefined;
+  /** How a transform reads it. */
+  profile?: string | undefined;
+}
+
+export interface SnapshotFile {
+  key: string;
+  size: number;
+  etag: string;
+  modifiedMs: number;
+  /** The file itself, or the one file that a narrow query made it from. */
+  input?: Input;
+  /** Present when a query made it. */
+  result?: { recipeId: string; sha256: string; rows: number };
+}
+
+export interface SnapshotTable {
+  /** Absent for the one table of a source that is not other datasets. */
+  parent?: string | undefined;
+  names: string[];
+  profile: string;
+}
+
+export interface SnapshotContent {
+  /** In the order of `compareKeys`. */
+  files: SnapshotFile[];
+  /** `inputs` is for a wide query. Those of a narrow one are with their results. */
+  query?: { sql: string; tables: SnapshotTable[]; inputs: Input[] };
+}
+
+export interface Partition {
+  /** Names these bytes of this dataset for ever, so copies cannot disagree. */
+  readonly id: string;
+  /** The dataset's UID. */
+  readonly dataset: string;
+  readonly index: number;
+  readonly file: SnapshotFile;
+  /** Its offset in the file. */
+  readonly start: number;
+  readonly size: number;
+}
+
+export function contentId(lineageId: string, { files }: SnapshotContent): string {
+  const hash = createHash('sha256').update(lineageId);
+  for (const { key, etag, result } of files) hash.update(`\0${key}\0${etag}${result?.recipeId ?? ''}`);
+  return hash.digest('hex').slice(0, 32);
+}
+
+export function countPartitions({ files }: SnapshotContent, partitionBytes: number): number {
+  return files.reduce((count, { size }) => count + Math.ceil(size / partitionBytes), 0);
+}
+
+/** Whether holdings of the one describe the partitions of the other. */
+export function sameLayout(a: SnapshotHeader | undefined, b: SnapshotHeader | undefined): boolean {
+  return a !== undefined && a.id === b?.id && a.partitionBytes === b.partitionBytes;
+}
+
+/** A pinned listing, cut into partitions. Only its header changes, when the source is listed and found the same. */
+export class Snapshot {
+  readonly partitions: Partition[] = [];
+  readonly #byId = new Map<string, Partition>();
+  readonly #fileIndexes = new Map<string, number>();
+  readonly #firstPartitions: Uint32Array;
+
+  constructor(
+    dataset: string,
+    public header: SnapshotHeader,
+    readonly content: SnapshotContent,
+  ) {
+    this.#firstPartitions = new Uint32Array(content.files.length + 1);
+    content.files.forEach((file, fileIndex) => {
+      this.#fileIndexes.set(file.key, fileIndex);
+      for (let start = 0; start < file.size; start += header.partitionBytes) {
+        const size = Math.min(header.partitionBytes, file.size - start);
+        const id = digest(dataset, file.key, file.etag, start, size);
+        const partition = { id, dataset, index: this.partitions.length, file, start, size };
+        this.partitions.push(partition);
+        this.#byId.set(id, partition);
+      }
+      this.#firstPartitions[fileIndex + 1] = this.partitions.length;
+    });
+  }
+
+  file(key: string): SnapshotFile | undefined {
+    return this.content.files[this.#fileIndexes.get(key) ?? -1];
+  }
+
+  partition(id: string): Partition | undefined {
+    return this.#byId.get(id);
+  }
+
+  /** The partitions that a range of a file touches, each with its part of the range, counted from its own start. */
+  spans(key: string, range: ByteRange): (ByteRange & { partition: Partition })[] {
+    const first = this.#firstPartitions[this.#fileIndexes.get(key) ?? -1];
+    if (first === undefined || range.start >= range.end) return [];
+    const { partitionBytes } = this.header;
+    return this.partitions
+      .slice(first + Math.floor(range.start / partitionBytes), first + Math.ceil(range.end / partitionBytes))
+      .map((partition) => ({
+        partition,
+        start: Math.max(0, range.start - partition.start),
+        end: Math.min(partition.size, range.end - partition.start),
+      }));
+  }
+}

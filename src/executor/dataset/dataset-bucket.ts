@@ -1,0 +1,71 @@
+import type { AccessKey } from '../../api/catalog.ts';
+import { Problem } from '../../domain/problem.ts';
+import type { Snapshot } from '../../domain/snapshot.ts';
+import type { Coordinator } from '../lineage/coordinator.ts';
+import type { ErrorKind } from '../meter.ts';
+import type { ObjectReader } from '../read/object-reader.ts';
+import type { Bucket, Listing } from '../s3/bucket.ts';
+import { STATUS } from '../s3/errors.ts';
+import type { DatasetState } from './state.ts';
+
+function kindOf(code: string): ErrorKind {
+  const status = (STATUS as Record<string, number | undefined>)[code];
+  if (status === 403) return 'denied';
+  if (status === 500) return 'internal';
+  return status === 503 || status === 424 ? 'busy' : 'request';
+}
+
+/** A dataset as the S3 gateway sees it. */
+export class DatasetBucket implements Bucket {
+  #listed: { snapshot: Snapshot; listing: Listing } | undefined;
+
+  constructor(
+    private readonly state: DatasetState,
+    private readonly coordinator: Coordinator,
+    private readonly reader: ObjectReader,
+  ) {}
+
+  get name(): string {
+    return this.state.entry.name;
+  }
+
+  get createdAtMs(): number {
+    return this.state.entry.createdAtMs;
+  }
+
+  get key(): AccessKey {
+    return this.state.entry.key;
+  }
+
+  get anonymous(): boolean {
+    return this.state.entry.anonymous;
+  }
+
+  listing(): Listing | Promise<Listing> {
+    const { snapshot } = this.state;
+    return snapshot ? this.#listingOf(snapshot) : this.#firstListing();
+  }
+
+  countError(code: string): void {
+    this.state.meter.errors[kindOf(code)]++;
+  }
+
+  async #firstListing(): Promise<Listing> {
+    this.state.activity.touch();
+    await this.coordinator.request();
+    const { snapshot } = this.state;
+    if (!snapshot) throw Problem.transient('Listing', `The snapshot of "${this.name}" is not ready yet.`);
+    return this.#listingOf(snapshot);
+  }
+
+  #listingOf(snapshot: Snapshot): Listing {
+    if (this.#listed?.snapshot === snapshot) return this.#listed.listing;
+    const listing: Listing = {
+      objects: snapshot.content.files,
+      find: (key) => snapshot.file(key),
+      read: (object, range, sink) => this.reader.read(snapshot, object, range, sink),
+    };
+    this.#listed = { snapshot, listing };
+    return listing;
+  }
+}

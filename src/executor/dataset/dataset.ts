@@ -1,0 +1,166 @@
+import type { Catalog, CatalogDataset } from '../../api/catalog.ts';
+import type { DatasetReport } from '../../api/report.ts';
+import { isHeld } from '../../domain/holdings.ts';
+import { SnapshotOutdated } from '../../domain/problem.ts';
+import type { Snapshot } from '../../domain/snapshot.ts';
+import type { ExecutorContext } from '../context.ts';
+import { CheckpointKeeper } from '../lineage/checkpoint-keeper.ts';
+import { Coordinator } from '../lineage/coordinator.ts';
+import { Courier } from '../lineage/courier.ts';
+import { LineageReader } from '../lineage/lineage-reader.ts';
+import { Workshop } from '../lineage/workshop.ts';
+import { Loader } from '../read/loader.ts';
+import { ObjectReader } from '../read/object-reader.ts';
+import { PartitionReader } from '../read/partition-reader.ts';
+import { Repairer } from '../repair/repairer.ts';
+import { DatasetBucket } from './dataset-bucket.ts';
+import { SnapshotKeeper } from './snapshot-keeper.ts';
+import { DatasetState } from './state.ts';
+
+/** One dataset on one executor: its parts, and the order in which they follow the catalog and the peers. */
+export class Dataset {
+  readonly state: DatasetState;
+  readonly bucket: DatasetBucket;
+  readonly snapshots: SnapshotKeeper;
+  readonly coordinator: Coordinator;
+  readonly workshop: Workshop;
+  readonly loader: Loader;
+  readonly partitions: PartitionReader;
+  readonly #checkpoint: CheckpointKeeper;
+  readonly #lineage: LineageReader;
+  readonly #repairer: Repairer;
+  readonly #courier: Courier;
+  #fillBegun: string | undefined;
+
+  constructor(executor: ExecutorContext, entry: CatalogDataset, settings: () => Catalog['settings']) {
+    const state = (this.state = new DatasetState(executor, entry));
+    const snapshots = (this.snapshots = new SnapshotKeeper(state));
+    const workshop = (this.workshop = new Workshop(state));
+    const checkpoint = (this.#checkpoint = new CheckpointKeeper(state));
+    this.coordinator = new Coordinator(state, { snapshots, checkpoint, workshop, settings });
+    this.#lineage = new LineageReader(state, checkpoint, workshop, (snapshot, partition) => {
+      const { inventory } = this.#repairer;
+      return inventory?.snapshot === snapshot && inventory.wasCached(partition);
+    });
+    this.loader = new Loader(state, this.#lineage);
+    this.partitions = new PartitionReader(state, this.loader, this.#lineage);
+    this.#repairer = new Repairer(state, this.loader, this.coordinator);
+    this.#courier = new Courier(state, this.loader, this.coordinator);
+    this.bucket = new DatasetBucket(
+      state,
+      this.coordinator,
+      new ObjectReader(state, this.partitions, this.#lineage, this.coordinator),
+    );
+  }
+
+  get settled(): boolean {
+    return this.#repairer.settled && !this.snapshots.behind;
+  }
+
+  async restore(): Promise<void> {
+    await Promise.all([this.state.activity.restore(), this.snapshots.restore()]);
+    this.update(this.state.entry);
+  }
+
+  update(entry: CatalogDataset): void {
+    const { state } = this;
+    const { storage } = state.executor;
+    if (entry.level !== state.entry.level) storage.blocks.refusals.forget(state.uid);
+    if (entry.revision !== state.entry.revision) this.workshop.forgetRefusals();
+    state.update(entry);
+    this.#checkpoint.follow();
+    if (!state.activity.follow(entry)) return;
+    this.#repairer.stop();
+    storage.clear(state.uid);
+  }
+
+  /** Takes what the peers last reported: their readers' activity, and any newer snapshot. Never rejects. */
+  async catchUp(): Promise<void> {
+    const { activity, entry, snapshot } = this.state;
+    for (const { activeAtMs, filled } of this.state.peerReports()) {
+      activity.touch(activeAtMs);
+      // A new executor must not take a request that was carried out long ago for a fresh one.
+      if (!snapshot && filled === entry.requests.fill) activity.markFilled(filled);
+    }
+    await this.snapshots.catchUp();
+  }
+
+  /** One round of upkeep. It starts long work and does not wait for it. */
+  tick(): void {
+    const { activity, entry } = this.state;
+    void this.catchUp();
+    if (activity.isFilling(entry) && this.state.snapshot) this.#beginFill(entry.requests.fill);
+    this.coordinator.tick();
+    // Sweeping by a snapshot that is about to be replaced could drop partitions of the next.
+    if (!this.snapshots.behind) this.#repairer.tick();
+    this.#courier.tick(this.snapshots.adoptedAtMs);
+    const { leads } = this.coordinator;
+    this.#checkpoint.tick({
+      leads,
+      shouldWrite: leads && this.#isInUse(),
+      readFile: (snapshot, key) => this.#readFile(snapshot, key),
+    });
+    void this.#lineage.recheck();
+    void activity.save();
+    void this.snapshots.flush();
+  }
+
+  report(): DatasetReport {
+    const { uid, entry, snapshot, activity, meter, dormant, executor } = this.state;
+    const { memory, disk } = executor.storage.blocks;
+    const { activeAtMs, cleared, filled } = activity.state;
+    return {
+      uid,
+      revision: entry.revision,
+      snapshot: snapshot?.header,
+      deferred: this.coordinator.deferred,
+      holdings: this.#repairer.inventory?.encoded ?? '',
+      memoryBytes: memory.ledger.totalsOf(uid).storedBytes,
+      diskBytes: disk.ledger.totalsOf(uid).storedBytes,
+      activeAtMs,
+      dormant: dormant && snapshot !== undefined,
+      cleared,
+      filled,
+      problem: this.coordinator.problem ?? this.#lineage.problem,
+      checkpoint: this.#checkpoint.report(),
+      usage: meter.usage(),
+    };
+  }
+
+  async close(): Promise<void> {
+    this.#repairer.stop();
+    this.state.close();
+    this.#checkpoint.close();
+    await Promise.all([this.state.activity.save(true), this.snapshots.flush()]);
+  }
+
+  #beginFill(request: string | undefined): void {
+    this.state.activity.touch();
+    if (request !== this.#fillBegun) this.state.executor.storage.blocks.refusals.forget(this.state.uid);
+    this.#fillBegun = request;
+  }
+
+  /** Whether there has been an action on this snapshot, so that a checkpoint reads nothing that nobody asked for. */
+  #isInUse(): boolean {
+    const { entry, snapshot, dormant, executor, meter, activity } = this.state;
+    if (!snapshot || dormant) return false;
+    if (entry.eager || snapshot.content.query || activity.state.filled !== undefined) return true;
+    const usages = [meter.usage(), ...this.state.peerReports().map(({ usage }) => usage)];
+    const peers = [...executor.members.peers.values()].map((peer) => this.state.holdingsOf(peer, snapshot));
+    return (
+      usages.some(({ reads }) => reads.source > 0) ||
+      [this.#repairer.inventory?.holdings, ...peers].some((all) => all?.some(isHeld))
+    );
+  }
+
+  async *#readFile(snapshot: Snapshot, key: string): AsyncGenerator<Buffer> {
+    for (const { partition } of snapshot.spans(key, { start: 0, end: snapshot.file(key)?.size ?? 0 })) {
+      try {
+        yield* this.partitions.whole(snapshot, partition, this.state.lineageSignal);
+      } catch (error) {
+        if (error instanceof SnapshotOutdated) await this.coordinator.request(partition.file);
+        throw error;
+      }
+    }
+  }
+}

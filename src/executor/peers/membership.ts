@@ -1,0 +1,125 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LRUCache } from 'lru-cache';
+import type { Logger } from 'pino';
+import type { Catalog, Member } from '../../api/catalog.ts';
+import { Placement } from '../../domain/placement.ts';
+import { within } from '../deadline.ts';
+import { Peer } from './peer.ts';
+import { PeerUnavailable } from './protocol.ts';
+
+const HEARTBEAT_WAIT_MS = 500;
+const LEADER_RETRY_MS = 200;
+const LEADER_ATTEMPTS = 75;
+
+/** The catalog's members, as this executor finds them. Nothing is agreed on: each executor has its own view. */
+export class Membership {
+  readonly peers = new Map<string, Peer>();
+  #catalog: Catalog | undefined;
+  readonly #placements = new LRUCache<string, Placement>({ max: 8 });
+
+  constructor(
+    readonly self: string,
+    private readonly log: Logger,
+  ) {}
+
+  /** Also true of an executor that the catalog does not list. */
+  get draining(): boolean {
+    return !this.#staying().some(({ name }) => name === this.self);
+  }
+
+  /** How many executors the cluster is meant to have. */
+  get size(): number {
+    return this.#staying().length;
+  }
+
+  /** Every peer has been heard from, or given up for lost. Until then, a partition that seems absent may not be. */
+  get informed(): boolean {
+    return [...this.peers.values()].every((peer) => peer.report !== undefined || this.isLost(peer));
+  }
+
+  isLost(peer: Peer): boolean {
+    return peer.silentMs >= (this.#catalog?.settings.lostAfterMs ?? Infinity);
+  }
+
+  update(catalog: Catalog): void {
+    if (catalog === this.#catalog) return;
+    this.#catalog = catalog;
+    const others = new Map(
+      catalog.members.filter(({ name }) => name !== this.self).map((member) => [member.name, member]),
+    );
+    for (const [name, peer] of this.peers) {
+      if (others.get(name)?.endpoint === peer.member.endpoint) continue;
+      this.peers.delete(name);
+      void peer.close();
+    }
+    const options = { self: this.self, log: this.log, token: () => this.#catalog?.token ?? '' };
+    for (const member of others.values()) {
+      const peer = this.peers.get(member.name) ?? new Peer(member, options);
+      peer.member = member;
+      this.peers.set(member.name, peer);
+    }
+  }
+
+  async heartbeat(): Promise<void> {
+    const peers = [...this.peers.values()].filter((peer) => !peer.hanging);
+    await within(HEARTBEAT_WAIT_MS, Promise.all(peers.map((peer) => peer.heartbeat())));
+  }
+
+  async nudge(): Promise<void> {
+    const peers = [...this.peers.values()].filter((peer) => peer.reachable);
+    await within(HEARTBEAT_WAIT_MS, Promise.all(peers.map((peer) => peer.nudge())));
+  }
+
+  /** Where copies belong. */
+  placement(): Placement {
+    return this.#placementOver((peer) => !this.isLost(peer));
+  }
+
+  /** Who can load a partition for a reader right now. */
+  reachablePlacement(): Placement {
+    return this.#placementOver((peer) => peer.reachable);
+  }
+
+  /** The one executor that does the work that a digest names. Undefined when it is this one. */
+  leader(id: string): Peer | undefined {
+    return this.peers.get(this.#placementOver((peer) => peer.present).holders(id, 1)[0] ?? this.self);
+  }
+
+  /** Does work on its leader, and follows the role if that executor goes away. */
+  async onLeader<T>(
+    id: string,
+    here: () => Promise<T>,
+    there: (peer: Peer) => Promise<T>,
+    signal: AbortSignal,
+  ): Promise<T> {
+    for (let attempt = 1; ; attempt++) {
+      const peer = this.leader(id);
+      if (!peer) return here();
+      try {
+        return await there(peer);
+      } catch (error) {
+        if (!(error instanceof PeerUnavailable) || attempt === LEADER_ATTEMPTS) throw error;
+      }
+      await sleep(LEADER_RETRY_MS, undefined, { signal });
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.peers.values()].map((peer) => peer.close()));
+  }
+
+  #staying(): Member[] {
+    return this.#catalog?.members.filter(({ draining }) => !draining) ?? [];
+  }
+
+  #placementOver(counts: (peer: Peer) => boolean): Placement {
+    const members = this.#staying().filter(({ name }) => {
+      const peer = this.peers.get(name);
+      return !peer || counts(peer);
+    });
+    const key = members.map(({ name, node = '', zone = '' }) => `${name} ${node} ${zone}`).join();
+    const placement = this.#placements.get(key) ?? new Placement(members);
+    this.#placements.set(key, placement);
+    return placement;
+  }
+}

@@ -1,0 +1,140 @@
+import { setMaxListeners } from 'node:events';
+import type { Logger } from 'pino';
+import { Pool } from 'undici';
+import { type Catalog, catalogSchema, type Member } from '../../api/catalog.ts';
+import { type DatasetReport, type ExecutorReport, executorReportSchema } from '../../api/report.ts';
+import { ROUTES } from '../../api/routes.ts';
+import { messageOf } from '../../domain/problem.ts';
+import { Coalescer } from '../coalescer.ts';
+import {
+  type DatasetCall,
+  DATASETS_PREFIX,
+  decodeFailure,
+  FROM_HEADER,
+  PeerUnavailable,
+  STATUS,
+  SYNC_PATH,
+} from './protocol.ts';
+import { SliceClient } from './slice-client.ts';
+
+const HEARTBEAT_TIMEOUT_MS = 3000;
+/** Reads leave a silent peer at once. Its long work, which would be wasted, is left to it for this long. */
+const PRESENT_MS = 3000;
+
+export interface PeerOptions {
+  self: string;
+  token: () => string;
+  log: Logger;
+}
+
+/** Another executor of the cluster: what it last reported, whether it answers, and calls to it. */
+export class Peer {
+  readonly slices: SliceClient;
+  /** Kept while it is unreachable: it probably still has what it had. */
+  report: ExecutorReport | undefined;
+  /** When that report was asked for, by `performance.now()`. */
+  askedAt = 0;
+  #datasets = new Map<string, DatasetReport>();
+  /** Counted from a failure, not from its last answer: this executor may itself have been frozen in between. */
+  #failingSinceMs: number | undefined = Date.now();
+  #longCalls = new AbortController();
+  readonly #http: Pool;
+  readonly #poller = new Coalescer(() => this.#poll());
+
+  constructor(
+    public member: Member,
+    private readonly options: PeerOptions,
+  ) {
+    this.#http = new Pool(member.endpoint, { headersTimeout: 0, connect: { timeout: HEARTBEAT_TIMEOUT_MS } });
+    this.slices = new SliceClient(member.name, member.endpoint, options.token, (error) => this.#failed(error));
+  }
+
+  get name(): string {
+    return this.member.name;
+  }
+
+  get reachable(): boolean {
+    return this.#failingSinceMs === undefined;
+  }
+
+  get present(): boolean {
+    return this.report !== undefined && this.silentMs < PRESENT_MS;
+  }
+
+  get silentMs(): number {
+    return this.#failingSinceMs === undefined ? 0 : Date.now() - this.#failingSinceMs;
+  }
+
+  /** A heartbeat that is already overdue, which it would be pointless to wait for again. */
+  get hanging(): boolean {
+    return this.#poller.busy && !this.reachable;
+  }
+
+  dataset(uid: string): DatasetReport | undefined {
+    return this.#datasets.get(uid);
+  }
+
+  /** Never rejects. */
+  heartbeat(): Promise<void> {
+    return this.#poller.run();
+  }
+
+  async catalog(): Promise<Catalog> {
+    const text = await this.#request(ROUTES.catalog, undefined, AbortSignal.timeout(HEARTBEAT_TIMEOUT_MS));
+    return catalogSchema.parse(JSON.parse(text.toString()));
+  }
+
+  /** Has it look at its peers now rather than within a second. */
+  async nudge(): Promise<void> {
+    await this.#request(SYNC_PATH, {}, AbortSignal.timeout(HEARTBEAT_TIMEOUT_MS)).catch(() => undefined);
+  }
+
+  /** Waits for as long as the work takes, provided that the peer keeps answering heartbeats. */
+  call(dataset: string, call: DatasetCall, body?: object): Promise<Buffer> {
+    setMaxListeners(0, this.#longCalls.signal);
+    return this.#request(`${DATASETS_PREFIX}${dataset}/${call}`, body, this.#longCalls.signal);
+  }
+
+  async close(): Promise<void> {
+    this.slices.reset(new Error('it has left the cluster'));
+    await this.#http.destroy();
+  }
+
+  async #request(path: string, json: object | undefined, signal: AbortSignal): Promise<Buffer> {
+    const { self, token } = this.options;
+    const headers = { authorization: `Bearer ${token()}`, [FROM_HEADER]: self, 'content-type': 'application/json' };
+    const { status, body } = await this.#http
+      .request({ path, method: json ? 'POST' : 'GET', headers, body: json && JSON.stringify(json), signal })
+      .then(async (response) => ({ status: response.statusCode, body: Buffer.from(await response.body.arrayBuffer()) }))
+      .catch((error: unknown) => {
+        throw new PeerUnavailable(`The executor ${this.name} does not answer: ${messageOf(error)}.`, error);
+      });
+    if (status !== STATUS.ok) throw decodeFailure(this.name, status, body);
+    return body;
+  }
+
+  async #poll(): Promise<void> {
+    const askedAt = performance.now();
+    try {
+      const text = await this.#request(ROUTES.report, undefined, AbortSignal.timeout(HEARTBEAT_TIMEOUT_MS));
+      const report = executorReportSchema.parse(JSON.parse(text.toString()));
+      if (report.name !== this.name) throw new Error(`its address belongs to ${report.name}`);
+      // Until it has its catalog it cannot say what it holds, and would seem to have lost everything.
+      if (report.catalogVersion === 0) throw new Error('it has no catalog yet');
+      if (!this.reachable) this.options.log.info({ peer: this.name }, 'a peer answers');
+      [this.report, this.askedAt, this.#failingSinceMs] = [report, askedAt, undefined];
+      this.#datasets = new Map(report.datasets.map((dataset) => [dataset.uid, dataset]));
+    } catch (error) {
+      this.#failed(error);
+    }
+  }
+
+  #failed(error: unknown): void {
+    if (this.reachable) this.options.log.warn({ peer: this.name, error: messageOf(error) }, 'a peer stopped answering');
+    this.#failingSinceMs ??= Date.now();
+    this.slices.reset(new Error(messageOf(error)));
+    if (this.present) return;
+    this.#longCalls.abort(new Error('it stopped answering heartbeats'));
+    this.#longCalls = new AbortController();
+  }
+}

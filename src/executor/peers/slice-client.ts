@@ -1,0 +1,137 @@
+import { crc32 } from 'node:zlib';
+import { ROUTES } from '../../api/routes.ts';
+import { messageOf } from '../../domain/problem.ts';
+import { type Frame, type Reply, SocketPool } from '../../storage/socket-pool.ts';
+import type { Slice } from '../../storage/tier.ts';
+import { LATE, within } from '../deadline.ts';
+import {
+  CHECKSUM_HEADER,
+  COLD_HEADER,
+  decodeFailure,
+  PeerUnavailable,
+  slicePath,
+  type SliceRequest,
+  STATUS,
+} from './protocol.ts';
+
+const TIMEOUT_MS = 15_000;
+/** A peer that is silent is probed after one or two of these. With the probe, a frozen one costs under a second. */
+const WATCH_MS = 150;
+const PROBE_TIMEOUT_MS = 600;
+
+const LENGTH = /\r\ncontent-length: (\d+)/i;
+const CHECKSUM = new RegExp(`\r\n${CHECKSUM_HEADER}: (\\d+)`);
+
+interface Head extends Frame {
+  status: number;
+  text: string;
+}
+
+function parseHead(received: Buffer): Head | undefined {
+  const headEnd = received.indexOf('\r\n\r\n', 0, 'latin1');
+  if (headEnd < 0) return undefined;
+  const text = received.toString('latin1', 0, headEnd);
+  const length = LENGTH.exec(text)?.[1];
+  if (length === undefined) throw new Error('the reply has no length');
+  const end = headEnd + 4 + Number(length);
+  return { status: Number(text.slice(9, 12)), text, bodyStart: headEnd + 4, bodyEnd: end, end };
+}
+
+export interface PeerSlice extends Slice {
+  readonly cold: boolean;
+}
+
+/** Fetches slices from one peer. Each is a request of its own, so a read can go on from another copy at any point. */
+export class SliceClient {
+  readonly #pool: SocketPool<Head>;
+  #waiting = 0;
+  #heardAtMs = 0;
+  #watching = false;
+
+  constructor(
+    private readonly name: string,
+    endpoint: string,
+    private readonly token: () => string,
+    private readonly onSilence: (error: unknown) => void,
+  ) {
+    const { hostname, port } = new URL(endpoint);
+    const address = { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port || 80) };
+    this.#pool = new SocketPool({ address, parseHead, timeoutMs: TIMEOUT_MS });
+  }
+
+  /** Undefined when the peer has no copy, and in `load` mode no room for one. */
+  async slice(request: SliceRequest): Promise<PeerSlice | undefined> {
+    for (;;) {
+      const reply = await this.#exchange(slicePath(request), request.length);
+      const { head, bytes } = reply;
+      if (
+        head.status === STATUS.ok &&
+        bytes.length === request.length &&
+        crc32(bytes) === Number(CHECKSUM.exec(head.text)?.[1])
+      ) {
+        return { bytes, release: () => reply.release(), cold: head.text.includes(COLD_HEADER) };
+      }
+      try {
+        if (head.status === STATUS.ok) throw new PeerUnavailable(`A slice from ${this.name} was damaged on its way.`);
+        if (head.status === STATUS.absent) return undefined;
+        if (head.status !== STATUS.pending) throw decodeFailure(this.name, head.status, bytes);
+      } finally {
+        reply.release();
+      }
+    }
+  }
+
+  reset(reason: Error): void {
+    this.#pool.reset(reason);
+  }
+
+  #get(path: string, bodyBytes: number): Promise<Reply<Head>> {
+    return this.#pool.exchange(
+      `GET ${path} HTTP/1.1\r\nhost: larder\r\nauthorization: Bearer ${this.token()}\r\n\r\n`,
+      bodyBytes,
+    );
+  }
+
+  async #exchange(path: string, bodyBytes: number): Promise<Reply<Head>> {
+    if (this.#waiting++ === 0) this.#heardAtMs = Date.now();
+    this.#watch();
+    try {
+      const reply = await this.#get(path, bodyBytes);
+      this.#heardAtMs = Date.now();
+      return reply;
+    } catch (error) {
+      this.onSilence(error);
+      throw new PeerUnavailable(`The executor ${this.name} does not answer: ${messageOf(error)}.`, error);
+    } finally {
+      this.#waiting--;
+    }
+  }
+
+  /** A slow reply may only mean a slow source. A probe tells that from a peer that is frozen or cut off. */
+  #watch(): void {
+    if (this.#watching) return;
+    this.#watching = true;
+    setTimeout(() => {
+      const quiet = this.#waiting > 0 && Date.now() - this.#heardAtMs >= WATCH_MS;
+      void (quiet ? this.#probe() : Promise.resolve()).then(() => {
+        this.#watching = false;
+        if (this.#waiting > 0) this.#watch();
+      });
+    }, WATCH_MS).unref();
+  }
+
+  async #probe(): Promise<void> {
+    const startedAtMs = Date.now();
+    try {
+      const answered = await within(
+        PROBE_TIMEOUT_MS,
+        this.#get(ROUTES.healthz, 0).then((reply) => reply.release()),
+      );
+      // If the deadline itself came late, it was this process that stood still.
+      const heldUp = Date.now() - startedAtMs > PROBE_TIMEOUT_MS + WATCH_MS;
+      if (answered === LATE && !heldUp && this.#heardAtMs < startedAtMs) throw new Error('no answer to a probe');
+    } catch (error) {
+      this.onSilence(error);
+    }
+  }
+}

@@ -1,0 +1,99 @@
+import { SERVED_FROM, type ServedFrom } from '../../api/report.ts';
+import { sliceBytes } from '../../domain/blocks.ts';
+import { SnapshotOutdated } from '../../domain/problem.ts';
+import type { ByteRange } from '../../domain/range.ts';
+import type { Partition, Snapshot } from '../../domain/snapshot.ts';
+import type { DatasetState } from '../dataset/state.ts';
+import type { Coordinator } from '../lineage/coordinator.ts';
+import type { LineageReader } from '../lineage/lineage-reader.ts';
+import type { Sink, StoredObject } from '../s3/bucket.ts';
+import type { Lane } from './lanes.ts';
+import type { PartitionReader, ServedSlice } from './partition-reader.ts';
+
+interface Response {
+  snapshot: Snapshot;
+  sink: Sink;
+  lane: Lane;
+  /** The slowest place that any byte has come from. Undefined until one has been sent. */
+  from?: ServedFrom;
+}
+
+const slower = (a: ServedFrom | undefined, b: ServedFrom): ServedFrom =>
+  a !== undefined && SERVED_FROM.indexOf(a) > SERVED_FROM.indexOf(b) ? a : b;
+
+/** Sends a range of an object to a client, one slice at a time, and counts it. */
+export class ObjectReader {
+  constructor(
+    private readonly state: DatasetState,
+    private readonly partitions: PartitionReader,
+    private readonly lineage: LineageReader,
+    private readonly coordinator: Coordinator,
+  ) {}
+
+  async read(snapshot: Snapshot, object: StoredObject, range: ByteRange, sink: Sink): Promise<void> {
+    const { activity, meter, executor, uid } = this.state;
+    const startedAt = performance.now();
+    const response: Response = { snapshot, sink, lane: executor.lanes.enter() };
+    try {
+      for (const span of snapshot.spans(object.key, range)) await this.#send(response, span);
+    } catch (error) {
+      if (error instanceof SnapshotOutdated) {
+        // Before the first byte, the request can still be answered from the snapshot that replaces this one.
+        const replacing = this.coordinator.request(object);
+        if (response.from === undefined) await replacing;
+        else replacing.catch(() => undefined);
+      }
+      throw error;
+    } finally {
+      response.lane.leave();
+      if (response.from !== undefined) {
+        activity.touch();
+        meter.reads[response.from]++;
+        executor.metrics.timeRead(uid, response.from, (performance.now() - startedAt) / 1000);
+      }
+    }
+  }
+
+  async #send(response: Response, { partition, start, end }: ByteRange & { partition: Partition }): Promise<void> {
+    const { snapshot, lane } = response;
+    const { pins } = this.state.executor.storage.blocks;
+    const fetch = (offset: number): Promise<ServedSlice | undefined> => {
+      const length = sliceBytes(offset, end, lane.sliceBytes(end - offset));
+      this.state.activity.touch();
+      return this.partitions.slice({ snapshot, partition, offset, length, more: offset + length < end });
+    };
+    let ahead: Promise<ServedSlice | undefined> | undefined;
+    let cold = false;
+    pins.pin(partition.id);
+    try {
+      for (let offset = start; offset < end;) {
+        const slice = await (ahead ?? fetch(offset));
+        ahead = undefined;
+        if (!slice) return await this.#sendFromLineage(response, partition, { start: offset, end });
+        offset += slice.bytes.length;
+        if (lane.wide && offset < end) (ahead = fetch(offset)).catch(() => undefined);
+        // A load outruns the reader that caused it, but what it fetched for that reader was not saved.
+        cold ||= slice.from === 'source';
+        try {
+          await this.#write(response, slice.bytes, cold ? 'source' : slice.from);
+        } finally {
+          slice.release();
+        }
+      }
+    } finally {
+      pins.unpin(partition.id);
+      ahead?.then((slice) => slice?.release()).catch(() => undefined);
+    }
+  }
+
+  async #sendFromLineage(response: Response, partition: Partition, range: ByteRange): Promise<void> {
+    const chunks = this.lineage.read(response.snapshot, partition, range, { signal: this.state.signal, counts: true });
+    for await (const chunk of chunks) await this.#write(response, chunk, 'source');
+  }
+
+  async #write(response: Response, bytes: Buffer, from: ServedFrom): Promise<void> {
+    await response.sink.write(bytes);
+    response.from = slower(response.from, from);
+    this.state.meter.readBytes[from] += bytes.length;
+  }
+}

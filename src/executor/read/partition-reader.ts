@@ -1,0 +1,111 @@
+import type { ServedFrom } from '../../api/report.ts';
+import { sliceBytes } from '../../domain/blocks.ts';
+import type { Partition, Snapshot } from '../../domain/snapshot.ts';
+import type { Slice } from '../../storage/tier.ts';
+import type { DatasetState } from '../dataset/state.ts';
+import type { LineageReader } from '../lineage/lineage-reader.ts';
+import type { Peer } from '../peers/peer.ts';
+import { PeerUnavailable, type SliceRequest } from '../peers/protocol.ts';
+import { hedge } from './hedge.ts';
+import type { Loader } from './loader.ts';
+
+export interface ServedSlice extends Slice {
+  readonly from: ServedFrom;
+}
+
+/** A part of one block of a partition. */
+export interface Wanted {
+  snapshot: Snapshot;
+  partition: Partition;
+  offset: number;
+  length: number;
+  more: boolean;
+}
+
+const served = (slice: Slice, from: ServedFrom): ServedSlice => ({
+  bytes: slice.bytes,
+  release: () => slice.release(),
+  from,
+});
+
+/** Finds a slice of a partition: here, then at a peer, then by having it loaded where it belongs. */
+export class PartitionReader {
+  constructor(
+    private readonly state: DatasetState,
+    private readonly loader: Loader,
+    private readonly lineage: LineageReader,
+  ) {}
+
+  /** Undefined when no executor can cache the partition. The caller then reads from lineage. */
+  async slice(wanted: Wanted): Promise<ServedSlice | undefined> {
+    return (await this.held(wanted, true)) ?? (await this.#fromHolders(wanted)) ?? (await this.#fromLoaders(wanted));
+  }
+
+  async held({ partition, offset, length }: Wanted, use: boolean): Promise<ServedSlice | undefined> {
+    const found = await this.state.executor.storage.blocks.read(partition.id, offset, length, use);
+    return found && served(...found);
+  }
+
+  /** Undefined when there is no room here. */
+  async loaded(wanted: Wanted): Promise<ServedSlice | undefined> {
+    const { load, done } = this.loader.begin(wanted.snapshot, wanted.partition);
+    const slice =
+      (await load.slice(wanted.offset, wanted.length)) ?? ((await done) ? await this.held(wanted, true) : undefined);
+    return slice && served(slice, load.cold ? 'source' : 'peer');
+  }
+
+  /** A whole partition for Larder's own use. The caller may keep the chunks. */
+  async *whole(snapshot: Snapshot, partition: Partition, signal: AbortSignal): AsyncGenerator<Buffer> {
+    for (let offset = 0; offset < partition.size;) {
+      const length = sliceBytes(offset, partition.size);
+      const slice = await this.slice({ snapshot, partition, offset, length, more: false });
+      if (!slice) {
+        const rest = this.lineage.read(
+          snapshot,
+          partition,
+          { start: offset, end: partition.size },
+          { signal, counts: true },
+        );
+        for await (const chunk of rest) yield Buffer.from(chunk);
+        return;
+      }
+      const bytes = Buffer.from(slice.bytes);
+      slice.release();
+      offset += length;
+      yield bytes;
+    }
+  }
+
+  #fromHolders(wanted: Wanted): Promise<ServedSlice | undefined> {
+    const { state } = this;
+    const ask = (peer: Peer): Promise<ServedSlice | undefined> =>
+      this.#ask(peer, 'read', wanted).catch(() => undefined);
+    return hedge(state.holdersOf(wanted.snapshot, wanted.partition), ask, () => state.meter.hedgedReads++);
+  }
+
+  /** Every executor turns to the same one first, so the source is read once however many ask. */
+  async #fromLoaders(wanted: Wanted): Promise<ServedSlice | undefined> {
+    const tried = new Set<Peer | undefined>();
+    for (;;) {
+      // Worked out anew each time, since a peer that fails leaves the list and another joins it.
+      const untried = this.state.loadersOf(wanted.partition).filter((peer) => !tried.has(peer));
+      if (untried.length === 0) return undefined;
+      const [peer] = untried;
+      tried.add(peer);
+      const slice = await (peer ? this.#ask(peer, 'load', wanted) : this.loaded(wanted));
+      if (slice) return slice;
+    }
+  }
+
+  async #ask(peer: Peer, mode: SliceRequest['mode'], wanted: Wanted): Promise<ServedSlice | undefined> {
+    const { partition, offset, length, more } = wanted;
+    try {
+      const slice = await peer.slices.slice({ mode, partition, offset, length, more });
+      return slice && served(slice, slice.cold ? 'source' : 'peer');
+    } catch (error) {
+      if (!(error instanceof PeerUnavailable)) throw error;
+      this.state.meter.errors.peer++;
+      return undefined;
+    }
+  }
+}

@@ -1,0 +1,149 @@
+import { isHeld } from '../../domain/holdings.ts';
+import { PlacementTable } from '../../domain/placement.ts';
+import { SnapshotOutdated } from '../../domain/problem.ts';
+import { type PeerHoldings, planRepair, type RepairView } from '../../domain/repair-plan.ts';
+import type { Partition, Snapshot } from '../../domain/snapshot.ts';
+import type { DatasetState } from '../dataset/state.ts';
+import type { Coordinator } from '../lineage/coordinator.ts';
+import type { Loader } from '../read/loader.ts';
+import { Backlog } from './backlog.ts';
+import { Inventory } from './inventory.ts';
+
+/** Brings what this executor holds of one dataset in line with its snapshot, its level and the placement. */
+export class Repairer {
+  /** Nothing is left to pull or convert, and a draining executor holds nothing. */
+  settled = false;
+  #inventory: Inventory | undefined;
+  #swept: Snapshot | undefined;
+  #table: { snapshot: Snapshot; replication: number; table: PlacementTable } | undefined;
+  /** Everything that the last plan depended on, if it found nothing to do. */
+  #restingOn: unknown[] = [];
+  readonly #pulls: Backlog;
+  readonly #loads: Backlog;
+  readonly #conversions: Backlog;
+
+  constructor(
+    private readonly state: DatasetState,
+    private readonly loader: Loader,
+    private readonly coordinator: Coordinator,
+  ) {
+    const { executor } = state;
+    const backlog = (maxWeight: number): Backlog =>
+      new Backlog({ maxWeight, inFlight: executor.inFlight, onDrained: () => executor.wake() });
+    [this.#pulls, this.#loads, this.#conversions] = [backlog(8), backlog(32), backlog(1)];
+  }
+
+  get inventory(): Inventory | undefined {
+    const { snapshot } = this.state;
+    if (this.#inventory?.snapshot !== snapshot) this.#inventory = snapshot && new Inventory(this.state, snapshot);
+    return this.#inventory;
+  }
+
+  tick(): void {
+    const { state, inventory } = this;
+    const { storage } = state.executor;
+    if (inventory && state.caches && !state.dormant) {
+      this.#sweep(inventory);
+      this.#repair(inventory);
+      return;
+    }
+    this.stop();
+    this.settled = true;
+    if (!inventory) return;
+    if (inventory.hasStrays || inventory.holdings.some((flags) => flags !== 0)) storage.clear(state.uid);
+    if (!state.caches) state.activity.markFilled(state.entry.requests.fill);
+  }
+
+  stop(): void {
+    this.#restingOn = [];
+    for (const backlog of [this.#pulls, this.#loads, this.#conversions]) backlog.replace([], () => Promise.resolve());
+  }
+
+  /** Drops the partitions of earlier snapshots, once their readers have finished. */
+  #sweep(inventory: Inventory): void {
+    const { snapshot } = inventory;
+    if (this.#swept === snapshot && !inventory.hasStrays) return;
+    this.#swept = snapshot;
+    const { blocks } = this.state.executor.storage;
+    for (const partition of blocks.partitionsOf(this.state.uid)) {
+      if (!snapshot.partition(partition.id) && !blocks.pins.isBusy(partition.id)) blocks.drop(partition);
+    }
+  }
+
+  #repair(inventory: Inventory): void {
+    const { entry, executor, activity, level } = this.state;
+    const { blocks } = executor.storage;
+    const { snapshot } = inventory;
+    const view = this.#view(inventory);
+    const peers = [...view.peers.values()].flatMap(({ holdings, reachable }) => [holdings, reachable]);
+    const inputs = [entry.revision, view.mine, view.table, view.fill, view.draining, ...peers];
+    if (inputs.length === this.#restingOn.length && inputs.every((input, at) => input === this.#restingOn[at])) return;
+
+    const plan = planRepair(view);
+    const at = (indexes: number[]): Partition[] => indexes.flatMap((index) => snapshot.partitions[index] ?? []);
+    const misfits = snapshot.partitions.filter(
+      ({ id, index }) => isHeld(view.mine[index]) && !blocks.conforms(id, level),
+    );
+    for (const partition of at(plan.drop)) blocks.drop(partition);
+    inventory.markLeaving(plan.leave);
+    this.#pulls.replace(at(plan.pull), (partition) => this.loader.begin(snapshot, partition, { repair: true }).done);
+    this.#loads.replace(at(plan.load), (partition) => this.#load(snapshot, partition));
+    this.#conversions.replace(misfits, async (partition) => {
+      await blocks.conform(partition);
+      if (!blocks.conforms(partition.id, this.state.level)) throw new Error('it is being read');
+    });
+
+    this.settled = plan.pull.length + misfits.length + (view.draining ? plan.leave.length : 0) === 0;
+    if (view.fill && plan.unfilled + plan.pull.length === 0) activity.markFilled(entry.requests.fill);
+    this.#restingOn = this.settled && plan.leave.length + plan.unfilled === 0 ? inputs : [];
+  }
+
+  #view(inventory: Inventory): RepairView {
+    const { state } = this;
+    const { members } = state.executor;
+    const { snapshot } = inventory;
+    const { entry } = state;
+    const peers = new Map<string, PeerHoldings>();
+    let agreed = members.informed;
+    for (const peer of members.peers.values()) {
+      if (members.isLost(peer)) continue;
+      const holdings = state.holdingsOf(peer, snapshot);
+      inventory.remember(holdings);
+      // A peer that is still on the last snapshot may hold the same partitions, under other indexes.
+      const theirs = peer.dataset(state.uid)?.snapshot;
+      if (theirs && holdings.length < snapshot.partitions.length && peer.reachable) agreed = false;
+      peers.set(peer.name, { holdings, reachable: peer.reachable, confirmed: peer.askedAt > inventory.markedAt });
+    }
+    const wantsAll = (entry.eager || state.activity.isFilling(entry)) && snapshot.header.lineageId === entry.lineageId;
+    const { self, draining, size } = members;
+    const copies = Math.min(entry.replication, size);
+    return {
+      self,
+      draining,
+      mine: inventory.holdings,
+      peers,
+      table: this.#tableFor(snapshot),
+      copies,
+      fill: wantsAll && agreed,
+    };
+  }
+
+  #tableFor(snapshot: Snapshot): PlacementTable {
+    const { replication } = this.state.entry;
+    const placement = this.state.executor.members.placement();
+    const known = this.#table;
+    if (known?.snapshot === snapshot && known.replication === replication && known.table.placement === placement)
+      return known.table;
+    this.#table = { snapshot, replication, table: new PlacementTable(placement, snapshot.partitions, replication) };
+    return this.#table.table;
+  }
+
+  async #load(snapshot: Snapshot, partition: Partition): Promise<void> {
+    try {
+      await this.loader.begin(snapshot, partition).done;
+    } catch (error) {
+      if (error instanceof SnapshotOutdated) await this.coordinator.request(partition.file);
+      throw error;
+    }
+  }
+}

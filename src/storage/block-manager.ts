@@ -1,0 +1,263 @@
+import pLimit from 'p-limit';
+import type { Logger } from 'pino';
+import { IN_MEMORY, NO_ROOM, ON_DISK } from '../domain/holdings.ts';
+import { messageOf } from '../domain/problem.ts';
+import type { StorageLevel } from '../domain/storage-level.ts';
+import { BlockStore } from './block-store.ts';
+import { PartitionWriter, WriteFailed } from './partition-writer.ts';
+import { Pins } from './pins.ts';
+import { Refusals } from './refusals.ts';
+import { type Copy, CorruptBlock, type PartitionRef, type Slice, type Tier, type TierName } from './tier.ts';
+import { chargeIn, type Held, transfer } from './transfer.ts';
+
+/** A refusal stands at least this long, so that a tier that fails its writes is not tried in a tight loop. */
+const REFUSAL_MS = 2000;
+const MAX_QUEUED_PROMOTIONS = 1024;
+
+export interface StorageEvents {
+  evicted(dataset: string, tier: TierName): void;
+  spilled(dataset: string): void;
+  corrupt(dataset: string): void;
+  failed(dataset: string): void;
+}
+
+export interface BlockManagerOptions {
+  memory: Tier;
+  disk: Tier;
+  log: Logger;
+  events: StorageEvents;
+  /** Undefined for a dataset that is not in the catalog. */
+  levelOf: (dataset: string) => StorageLevel | undefined;
+}
+
+/** Decides which tier each partition of each dataset is in, by Spark's rules. */
+export class BlockManager {
+  readonly memory: BlockStore;
+  readonly disk: BlockStore;
+  readonly pins = new Pins();
+  readonly refusals = new Refusals((dataset) => this.#changed(dataset));
+  readonly #revisions = new Map<string, number>();
+  /** One at a time, which bounds how far recoding can take a tier over its capacity. */
+  readonly #oneMove = pLimit(1);
+  readonly #promoting = new Set<string>();
+
+  constructor(private readonly options: BlockManagerOptions) {
+    const store = (tier: Tier): BlockStore => {
+      const made: BlockStore = new BlockStore({
+        tier,
+        log: options.log,
+        isBusy: (id) => this.pins.isBusy(id),
+        evict: (copy) => this.#evict({ store: made, copy }),
+        onChange: (dataset) => this.#changed(dataset),
+      });
+      return made;
+    };
+    this.memory = store(options.memory);
+    this.disk = store(options.disk);
+  }
+
+  /** Changes whenever `flags` would for one of the dataset's partitions. */
+  revisionOf(dataset: string): number {
+    return this.#revisions.get(dataset) ?? 0;
+  }
+
+  flags(id: string): number {
+    const held = (this.memory.ledger.get(id) ? IN_MEMORY : 0) | (this.disk.ledger.get(id) ? ON_DISK : 0);
+    return held === 0 && this.refusals.get(id) ? NO_ROOM : held;
+  }
+
+  holds(id: string): boolean {
+    return this.#best(id) !== undefined;
+  }
+
+  /** Undefined when no good copy is held. A copy that cannot be read is dropped. `use` counts it as a reader's use. */
+  async read(id: string, offset: number, length: number, use: boolean): Promise<[Slice, TierName] | undefined> {
+    for (let held = this.#best(id); held; held = this.#best(id)) {
+      try {
+        const slice = await held.store.read(held.copy, offset, length);
+        if (use) this.#used(held);
+        return [slice, held.store.name];
+      } catch (error) {
+        this.#unreadable(held, error);
+      }
+    }
+    return undefined;
+  }
+
+  /** Makes room for a partition, or returns undefined. Pass the writer to `commit` or `abort`. */
+  async admit(partition: PartitionRef, level: StorageLevel): Promise<PartitionWriter | undefined> {
+    const { memory, disk } = this;
+    const { dataset, size } = partition;
+    const exactCharge = level.serialized ? this.refusals.get(partition.id)?.serializedCharge : memory.rawCharge(size);
+    if (level.useMemory) {
+      const bytes = exactCharge ?? memory.rawCharge(size);
+      const reserved = exactCharge === undefined ? memory.reserveFree(bytes) : await memory.reserve(bytes, dataset);
+      if (reserved) return new PartitionWriter(memory, partition, level.serialized, bytes);
+    }
+    // Nothing is evicted for a guess: a partition of unknown compressed size goes by way of the disk.
+    const bytes = disk.rawCharge(size);
+    const reserved = level.useDisk
+      ? await disk.reserve(bytes, dataset)
+      : level.useMemory && exactCharge === undefined && disk.reserveFree(bytes);
+    if (reserved) return new PartitionWriter(disk, partition, level.serialized, bytes);
+    this.refusals.add(partition);
+    return undefined;
+  }
+
+  async commit(writer: PartitionWriter): Promise<void> {
+    await writer.commit();
+    this.refusals.delete(writer.copy);
+    const { id, serialized, dataset } = writer.copy;
+    if (writer.store !== this.disk || !serialized || !this.options.levelOf(dataset)?.useMemory) return;
+    await this.#oneMove(async () => {
+      if (await this.#promote(id)) await this.disk.remove(writer.copy);
+    });
+  }
+
+  async abort(writer: PartitionWriter, error: unknown): Promise<void> {
+    await writer.abort();
+    if (!(error instanceof WriteFailed)) return;
+    this.#writeFailed(writer.store, writer.copy, error);
+    this.refusals.add(writer.copy);
+  }
+
+  drop(partition: PartitionRef): void {
+    for (const store of [this.memory, this.disk]) void store.remove(store.ledger.get(partition.id));
+    this.refusals.delete(partition);
+  }
+
+  /** Every partition that is held or has been refused, once for each place. */
+  partitionsOf(dataset: string): PartitionRef[] {
+    const all = [...this.memory.ledger.items(), ...this.disk.ledger.items(), ...this.refusals.all()];
+    return all.filter((partition) => partition.dataset === dataset);
+  }
+
+  /** Whether every copy of the partition is in a tier, and an encoding, that the level uses. */
+  conforms(id: string, level: StorageLevel): boolean {
+    return [this.memory, this.disk].every((store) => !store.ledger.get(id) || this.#isRight(store, id, level));
+  }
+
+  /** Moves and recodes a partition after a change of level, from the copy that is here. */
+  async conform(partition: PartitionRef): Promise<void> {
+    const { id, dataset } = partition;
+    await this.#oneMove(async () => {
+      const level = this.options.levelOf(dataset);
+      if (!level || this.conforms(id, level)) return;
+      const kept =
+        (level.useMemory && (await this.#place(id, this.memory, level))) ||
+        (level.useDisk && (await this.#place(id, this.disk, level)));
+      const held = this.#best(id);
+      if (!held || (!kept && this.pins.isBusy(id))) return;
+      if (!kept) this.#refuse(held.copy);
+      for (const store of [this.memory, this.disk]) {
+        if (!this.#isRight(store, id, level)) void store.remove(store.ledger.get(id));
+      }
+    });
+  }
+
+  /** Lifts as many refusals as there is free room for. */
+  reconsiderRefusals(): void {
+    const free = { memory: this.memory.ledger.freeBytes, disk: this.disk.ledger.freeBytes };
+    for (const refusal of this.refusals.all()) {
+      const level = this.options.levelOf(refusal.dataset);
+      if (!level || Date.now() - refusal.atMs < REFUSAL_MS) continue;
+      const diskBytes = this.disk.rawCharge(refusal.size);
+      const compressedBytes = level.serialized && diskBytes <= free.disk ? refusal.serializedCharge : undefined;
+      const memoryBytes = compressedBytes ?? this.memory.rawCharge(refusal.size);
+      if (level.useMemory && memoryBytes <= free.memory) free.memory -= memoryBytes;
+      else if (level.useDisk && diskBytes <= free.disk) free.disk -= diskBytes;
+      else continue;
+      this.refusals.delete(refusal);
+    }
+  }
+
+  /** Writes what may spill to disk, most recently used first, so that it survives the end of Redis. */
+  async spillAll(): Promise<void> {
+    const fewAtOnce = pLimit(4);
+    await fewAtOnce.map(this.memory.ledger.items().reverse(), (copy) => this.#spill(copy));
+  }
+
+  #best(id: string): Held | undefined {
+    const store = this.memory.ledger.get(id) ? this.memory : this.disk;
+    const copy = store.ledger.get(id);
+    return copy && { store, copy };
+  }
+
+  #isRight(store: BlockStore, id: string, level: StorageLevel): boolean {
+    const used = store === this.memory ? level.useMemory : level.useDisk;
+    return used && store.ledger.get(id)?.serialized === level.serialized;
+  }
+
+  #changed(dataset: string): void {
+    this.#revisions.set(dataset, this.revisionOf(dataset) + 1);
+  }
+
+  #used({ store, copy: { id, dataset } }: Held): void {
+    this.memory.ledger.touch(id);
+    this.disk.ledger.touch(id);
+    if (store === this.memory || this.#promoting.has(id) || this.#promoting.size >= MAX_QUEUED_PROMOTIONS) return;
+    if (!this.options.levelOf(dataset)?.useMemory) return;
+    this.#promoting.add(id);
+    void this.#oneMove(() => this.#promote(id)).finally(() => this.#promoting.delete(id));
+  }
+
+  /** The copy on disk stays, so that spilling it again costs nothing. */
+  async #promote(id: string): Promise<boolean> {
+    const level = this.options.levelOf(this.#best(id)?.copy.dataset ?? '');
+    return level?.useMemory === true && this.#place(id, this.memory, level);
+  }
+
+  async #spill({ id, dataset }: Copy): Promise<boolean> {
+    const level = this.options.levelOf(dataset);
+    return level?.useDisk === true && this.#place(id, this.disk, level);
+  }
+
+  /** Whether the target has a right copy afterwards. */
+  async #place(id: string, target: BlockStore, level: StorageLevel): Promise<boolean> {
+    const held = this.#best(id);
+    if (!held || this.#isRight(target, id, level)) return held !== undefined;
+    // Making room in one tier must not evict the copy that is being read from the other.
+    this.pins.pin(id);
+    try {
+      return await transfer(held, target, level.serialized, await chargeIn(target, held, level.serialized));
+    } catch (error) {
+      if (error instanceof WriteFailed) this.#writeFailed(target, held.copy, error);
+      else this.#unreadable(held, error);
+      return false;
+    } finally {
+      this.pins.unpin(id);
+    }
+  }
+
+  async #evict({ store, copy }: Held): Promise<void> {
+    if (store === this.memory && (await this.#spill(copy))) this.options.events.spilled(copy.dataset);
+    if (!store.holds(copy)) return;
+    this.options.events.evicted(copy.dataset, store.name);
+    const removing = store.remove(copy);
+    if (!this.holds(copy.id)) this.#refuse(copy);
+    await removing;
+  }
+
+  #refuse(copy: Copy): void {
+    const lengths = copy.blocks.map((block) => block?.length ?? 0);
+    this.refusals.add(copy, copy.serialized ? this.memory.tier.charge(lengths) : undefined);
+  }
+
+  #unreadable({ store, copy }: Held, error: unknown): void {
+    // A copy that was evicted or replaced under the read is no fault.
+    if (!store.holds(copy)) return;
+    const details = { tier: store.name, partition: copy.id, error: messageOf(error) };
+    this.options.log.warn(details, 'dropped a copy that cannot be read');
+    if (error instanceof CorruptBlock) this.options.events.corrupt(copy.dataset);
+    else this.options.events.failed(copy.dataset);
+    void store.remove(copy);
+  }
+
+  #writeFailed(store: BlockStore, copy: Copy, error: WriteFailed): void {
+    this.options.log.warn(
+      { tier: store.name, partition: copy.id, error: error.message },
+      'could not store a partition',
+    );
+    this.options.events.failed(copy.dataset);
+  }
+}

@@ -1,0 +1,120 @@
+import { LRUCache } from 'lru-cache';
+import pLimit from 'p-limit';
+import type { Logger } from 'pino';
+import { BLOCK_BYTES, blockAt, blockBytes, blockCount } from '../domain/blocks.ts';
+import { messageOf } from '../domain/problem.ts';
+import { TierLedger } from '../domain/tier-ledger.ts';
+import { decodeBlock } from './codec.ts';
+import { type Copy, owned, type Slice, type Tier, type TierName } from './tier.ts';
+
+const DECODED_CACHE_BYTES = 4 * BLOCK_BYTES;
+
+export interface BlockStoreOptions {
+  tier: Tier;
+  log: Logger;
+  isBusy: (id: string) => boolean;
+  /** Must take the copy out of this store. */
+  evict: (copy: Copy) => Promise<void>;
+  onChange: (dataset: string) => void;
+}
+
+/** One tier with its ledger, as Spark's MemoryStore and DiskStore are. */
+export class BlockStore {
+  readonly name: TierName;
+  readonly tier: Tier;
+  readonly ledger = new TierLedger<Copy>();
+  readonly #oneEviction = pLimit(1);
+  /** Small reads of a compressed block tend to come together, and each would decode all of it. */
+  readonly #decoded = new LRUCache<string, Buffer>({
+    maxSize: DECODED_CACHE_BYTES,
+    sizeCalculation: (raw) => raw.length,
+  });
+
+  constructor(private readonly options: BlockStoreOptions) {
+    this.tier = options.tier;
+    this.name = options.tier.name;
+  }
+
+  rawCharge(size: number): number {
+    return this.tier.charge(Array.from({ length: blockCount(size) }, (_, block) => blockBytes(size, block)));
+  }
+
+  reserveFree(bytes: number): boolean {
+    if (bytes > this.ledger.freeBytes) return false;
+    this.ledger.reservedBytes += bytes;
+    return true;
+  }
+
+  /** Evicts other datasets' partitions if that makes enough room, and none otherwise. */
+  async reserve(bytes: number, dataset: string): Promise<boolean> {
+    return (
+      this.reserveFree(bytes) ||
+      this.#oneEviction(async () => {
+        // Chosen anew each time: while one victim spills, the next may gain a reader.
+        while (!this.reserveFree(bytes)) {
+          const victim = this.ledger.victimsFor(bytes, dataset, this.options.isBusy)?.[0];
+          if (!victim) return false;
+          await this.options.evict(victim);
+        }
+        return true;
+      })
+    );
+  }
+
+  async shrinkToCapacity(): Promise<void> {
+    await this.#oneEviction(async () => {
+      for (const victim of this.ledger.excess(this.options.isBusy)) {
+        if (this.holds(victim)) await this.options.evict(victim);
+      }
+    });
+  }
+
+  holds(copy: Copy): boolean {
+    return this.ledger.get(copy.id) === copy;
+  }
+
+  /** Replaces any other copy of the partition. */
+  add(copy: Copy): void {
+    const old = this.ledger.get(copy.id);
+    this.ledger.add(copy);
+    this.options.onChange(copy.dataset);
+    if (old) void this.remove(old);
+  }
+
+  /** The copy stops counting at once. The promise, which never rejects, says when its bytes have gone. */
+  async remove(copy: Copy | undefined): Promise<void> {
+    if (!copy) return;
+    if (this.holds(copy)) {
+      this.ledger.delete(copy.id);
+      this.options.onChange(copy.dataset);
+    }
+    await this.tier.remove(copy).catch((error: unknown) => {
+      this.options.log.warn(
+        { tier: this.name, partition: copy.id, error: messageOf(error) },
+        'could not remove a copy',
+      );
+    });
+  }
+
+  /** Raw bytes from within one block. */
+  read(copy: Copy, offset: number, length: number): Promise<Slice> {
+    const block = blockAt(offset);
+    const start = offset - block * BLOCK_BYTES;
+    const storedBytes = copy.blocks[block]?.length ?? 0;
+    if (storedBytes === blockBytes(copy.size, block)) return this.tier.read(copy, block, start, start + length);
+    return this.#readCompressed(copy, block, start, length);
+  }
+
+  async #readCompressed(copy: Copy, block: number, start: number, length: number): Promise<Slice> {
+    const key = `${copy.id}:${block}`;
+    let raw = this.#decoded.get(key);
+    if (!raw) {
+      const stored = await this.tier.read(copy, block, 0, copy.blocks[block]?.length ?? 0);
+      raw = await decodeBlock(stored.bytes, blockBytes(copy.size, block)).finally(() => stored.release());
+    }
+    if (length === raw.length) return owned(raw);
+    this.#decoded.set(key, raw);
+    // A copy, so that a reader that stalls on a small slice does not keep the whole block alive.
+    return owned(Buffer.from(raw.subarray(start, start + length)));
+  }
+}

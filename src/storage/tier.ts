@@ -1,0 +1,61 @@
+import type { LedgerItem } from '../domain/tier-ledger.ts';
+
+export type TierName = 'memory' | 'disk';
+
+/** What storage needs to know of a partition. */
+export interface PartitionRef {
+  readonly id: string;
+  readonly dataset: string;
+  readonly size: number;
+}
+
+/** Bytes on loan. They may be overwritten once released. */
+export interface Slice {
+  readonly bytes: Buffer;
+  release(): void;
+}
+
+/** Reads up to this size borrow a small buffer, and larger ones a whole block's. */
+export const SMALL_SLICE_BYTES = 128 * 1024;
+
+export interface StoredBlock {
+  /** As stored. A block is compressed exactly when this is less than its raw size. */
+  readonly length: number;
+}
+
+/** A partition in one tier. While it is being written, the blocks that have not arrived are missing. */
+export interface Copy<Block extends StoredBlock = StoredBlock> extends PartitionRef, LedgerItem {
+  /** Tells copies of one partition apart, so that removing an old one cannot touch its successor. */
+  readonly nonce: string;
+  readonly serialized: boolean;
+  readonly blocks: (Block | undefined)[];
+  storedBytes: number;
+  chargedBytes: number;
+}
+
+/** Stored bytes are not what was written. */
+export class CorruptBlock extends Error {}
+
+/** Somewhere to keep blocks. It decides nothing: the block manager does. */
+export interface Tier<Block extends StoredBlock = StoredBlock> {
+  readonly name: TierName;
+  /** What a partition with blocks of these stored lengths takes up. */
+  charge(lengths: readonly number[]): number;
+  /** Blocks may be put in any order, and at the same time. The buffer is free again when the promise settles. */
+  put(copy: Copy<Block>, block: number, stored: Buffer): Promise<Block>;
+  /** Makes a copy whose blocks have all been put survive a restart. */
+  commit(copy: Copy<Block>): Promise<void>;
+  /** A range of one block's stored bytes. */
+  read(copy: Copy<Block>, block: number, start: number, end: number): Promise<Slice>;
+  remove(copy: Copy<Block>): Promise<void>;
+}
+
+export function measure(copy: Copy, tier: Pick<Tier, 'charge'>): void {
+  const lengths = copy.blocks.map((block) => block?.length ?? 0);
+  copy.storedBytes = lengths.reduce((sum, length) => sum + length, 0);
+  copy.chargedBytes = tier.charge(lengths);
+}
+
+export function owned(bytes: Buffer): Slice {
+  return { bytes, release: () => undefined };
+}
