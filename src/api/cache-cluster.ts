@@ -40,7 +40,7 @@ export const executorsSchema = z.strictObject({
     .default('5m')
     .describe('An executor stuck on a dead node for this long gets a new pod and volume elsewhere.'),
   repairRate: quantityFrom('64Ki').default('128Mi').describe('Bytes a second that each executor may pull for repair.'),
-  transformMemory: quantityFrom('128Mi')
+  transformMemory: quantityFrom('256Mi')
     .default('512Mi')
     .describe('The memory that a transform may use. Each executor runs one at a time.'),
   transformTimeout: duration.default('30m').describe('A query that runs for longer is stopped.'),

@@ -191,7 +191,7 @@ spec:
                         - parquet
                     encoding:
                       type: string
-                      description: The encoding of CSV and JSON files that have no byte-order mark, such as `windows-1250`.
+                      description: The encoding of CSV and JSON files that are not Unicode, such as `windows-1250`.
                       minLength: 1
                       maxLength: 32
                     dateOrder:
@@ -464,8 +464,8 @@ spec:
                       description: The memory that a transform may use. Each executor runs one at a time.
                       x-kubernetes-int-or-string: true
                       x-kubernetes-validations:
-                        - rule: isQuantity(string(self)) && !quantity(string(self)).isLessThan(quantity('128Mi'))
-                          message: must be at least 128Mi
+                        - rule: isQuantity(string(self)) && !quantity(string(self)).isLessThan(quantity('256Mi'))
+                          message: must be at least 256Mi
                       maxLength: 24
                       pattern: ^([0-9]+(?:\.[0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$
                       default: 512Mi
@@ -874,8 +874,8 @@ spec:
                   description: The memory that a transform may use. Each executor runs one at a time.
                   x-kubernetes-int-or-string: true
                   x-kubernetes-validations:
-                    - rule: isQuantity(string(self)) && !quantity(string(self)).isLessThan(quantity('128Mi'))
-                      message: must be at least 128Mi
+                    - rule: isQuantity(string(self)) && !quantity(string(self)).isLessThan(quantity('256Mi'))
+                      message: must be at least 256Mi
                   maxLength: 24
                   pattern: ^([0-9]+(?:\.[0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$
                   default: 512Mi

@@ -45,10 +45,7 @@ export class SnapshotBuilder {
     if (!acted && source.kind === 'datasets') return undefined;
 
     const listed = await this.#list();
-    if (sql !== undefined)
-      return acted
-        ? this.#transformed(listed, sql, tables, analysis?.narrow === true && tables.length === 1)
-        : undefined;
+    if (sql !== undefined) return acted ? this.#transformed(listed, sql, tables, analysis?.narrow === true) : undefined;
     return acted || listed.every(isPinned) ? this.#plain(listed, parents.length > 1) : undefined;
   }
 

@@ -62,7 +62,7 @@ export class Loader {
       load.end();
     });
     // A reader that has its bytes may never look at how the load ended.
-    done.then((held) => held && load.cold && this.#replicate(partition)).catch(() => undefined);
+    done.then((held) => (held && load.cold ? this.#replicate(partition) : undefined)).catch(() => undefined);
     const loading = { load, done };
     this.#loading.set(partition.id, loading);
     return loading;

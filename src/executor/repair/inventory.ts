@@ -2,12 +2,20 @@ import { encodeHoldings, has, type Holdings, IN_MEMORY, isHeld, LEAVING, ON_DISK
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
 import type { DatasetState } from '../dataset/state.ts';
 
+interface Taken {
+  revision: number;
+  holdings: Holdings;
+  /** Counted once for each tier. */
+  copies: number;
+  encoded?: string;
+}
+
 /** What this executor holds of one snapshot, worked out again only when storage has changed. */
 export class Inventory {
   /** When a copy was last marked as leaving, by `performance.now()`. */
   markedAt = 0;
   #leaving: ReadonlySet<number> = new Set();
-  #taken: { revision: number; holdings: Holdings; copies: number; encoded?: string } | undefined;
+  #taken: Taken | undefined;
   readonly #everHeld: Uint8Array;
   readonly #merged = new WeakSet<Holdings>();
 
@@ -55,7 +63,7 @@ export class Inventory {
     return this.#everHeld[index] === 1;
   }
 
-  #take(): { holdings: Holdings; copies: number; encoded?: string } {
+  #take(): Taken {
     const { blocks } = this.state.executor.storage;
     const revision = blocks.revisionOf(this.state.uid);
     if (this.#taken?.revision === revision) return this.#taken;

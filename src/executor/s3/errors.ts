@@ -1,7 +1,7 @@
 import { Problem } from '../../domain/problem.ts';
 
 /** The HTTP status of each error code. All but DatasetStalled are S3's own. */
-const STATUS = {
+export const STATUS = {
   AuthorizationHeaderMalformed: 400,
   AuthorizationQueryParametersError: 400,
   InvalidArgument: 400,
