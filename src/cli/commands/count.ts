@@ -30,10 +30,10 @@ async function count(name: string, options: CountOptions): Promise<void> {
 
     const materialized = findCondition(dataset, 'Materialized');
     if (materialized?.status === 'False') note(`${name}: ${materialized.message}`);
-    if (options.output === 'json') return printJson({ files, sizeBytes, rows });
-    print(`files: ${files}`);
-    print(`bytes: ${sizeBytes} (${formatBytes(sizeBytes)})`);
-    if (rows !== undefined) print(`rows: ${rows}`);
+    const lines = [`files: ${files}`, `bytes: ${sizeBytes} (${formatBytes(sizeBytes)})`];
+    if (rows !== undefined) lines.push(`rows: ${rows}`);
+    if (options.output === 'json') printJson({ files, sizeBytes, rows });
+    else print(lines.join('\n'));
   });
 }
 

@@ -56,11 +56,7 @@ function render({ columns, rows }: Preview, options: ShowOptions): string[] {
 }
 
 function shortened(text: string): string {
-  const characters = new Intl.Segmenter()
-    .segment(text)
-    [Symbol.iterator]()
-    .take(CELL_CHARACTERS + 1)
-    .toArray();
-  const cut = characters.length > CELL_CHARACTERS ? characters[CELL_CHARACTERS - 1] : undefined;
-  return cut ? `${text.slice(0, cut.index)}…` : text;
+  const characters = Iterator.from(new Intl.Segmenter().segment(text));
+  const [last, beyond] = characters.drop(CELL_CHARACTERS - 1);
+  return last && beyond ? `${text.slice(0, last.index)}…` : text;
 }
