@@ -6,6 +6,7 @@ import { addEnvCommand } from './commands/env.ts';
 import { addExecutorCommand } from './commands/executor.ts';
 import { addGetCommand } from './commands/get.ts';
 import { addIsCachedCommand } from './commands/is-cached.ts';
+import { addOperatorCommand } from './commands/operator.ts';
 import { addPersistCommand } from './commands/persist.ts';
 import { addRefreshCommand } from './commands/refresh.ts';
 import { addShowCommand } from './commands/show.ts';
@@ -30,5 +31,6 @@ await runProgram(process.argv, [
   addConnectCommand,
   addUiCommand,
   addUpCommand,
+  addOperatorCommand,
   addExecutorCommand,
 ]);
