@@ -4,7 +4,7 @@ import { readJsonIfPresent, run } from './run.js';
 function isInstalled() {
   const { packages } = readJsonIfPresent('package-lock.json');
   return Object.entries(packages).every(([path, { version, optional, bin, os, cpu }]) => {
-    const installed = readJsonIfPresent(`${path || '.'}/package.json`)?.version;
+    const installed = readJsonIfPresent(`${path || '.'}/package.json`)?.version?.replace(/^v/, '');
     const isOurNode = bin?.node !== undefined && os === process.platform && cpu === process.arch;
     return path === '' || installed === version || (installed === undefined && optional && !isOurNode);
   });
