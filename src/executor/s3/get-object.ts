@@ -41,7 +41,10 @@ export async function getObject(
     const listing = current instanceof Promise ? await current : current;
     const object = findObject(listing, target);
     checkPreconditions(request.headers, object);
-    if (isNotModified(request.headers, object)) return reply.sendHeaders(304, validatorHeaders(object));
+    if (isNotModified(request.headers, object)) {
+      reply.sendHeaders(304, validatorHeaders(object));
+      return;
+    }
 
     const partial = requestedRange(request.headers, target.query, object);
     const range = partial ?? { start: 0, end: object.size };

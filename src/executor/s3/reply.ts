@@ -77,8 +77,8 @@ export class Reply implements Sink, Watched {
   }
 
   write(bytes: Buffer): Promise<void> {
+    if (bytes.length === 0) return Promise.resolve();
     return new Promise((resolve, reject) => {
-      if (bytes.length === 0) return resolve();
       if (this.isOver) throw readerGone();
       if (bytes.length > this.#owedBytes) throw new Error('A read gave more bytes than its range holds.');
       if (!this.#response.headersSent) this.#response.writeHead(this.#status, this.#headers);
@@ -86,9 +86,12 @@ export class Reply implements Sink, Watched {
       this.#rejectWrite = reject;
       const written = (error?: Error | null): void => {
         this.#rejectWrite = undefined;
-        if (!error) return resolve();
-        this.#socket.destroy();
-        reject(readerGone());
+        if (error) {
+          this.#socket.destroy();
+          reject(readerGone());
+        } else {
+          resolve();
+        }
       };
       if (this.#owedBytes === 0) this.#response.end(bytes, written);
       else this.#response.write(bytes, written);

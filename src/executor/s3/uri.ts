@@ -3,6 +3,7 @@ import { S3Error } from './errors.ts';
 export type Query = ReadonlyMap<string, string>;
 
 const NO_QUERY: Query = new Map();
+const UNRESERVED = /^[\w.~-]*$/;
 
 function percentEncoded(character: string): string {
   return `%${character.charCodeAt(0).toString(16).toUpperCase()}`;
@@ -10,6 +11,7 @@ function percentEncoded(character: string): string {
 
 /** Leaves only RFC 3986's unreserved characters, as signatures require. */
 export function encodeComponent(text: string): string {
+  if (UNRESERVED.test(text)) return text;
   return encodeURIComponent(text.toWellFormed()).replace(/[!'()*]/g, percentEncoded);
 }
 
