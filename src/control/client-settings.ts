@@ -17,7 +17,7 @@ export function clientSettings(target: ClientTarget, access: ClientAccess): stri
   return `${lines.join('\n')}\n`;
 }
 
-/** For `eval`. Serves the AWS CLI and SDKs, boto3, Polars, pyarrow and rclone. */
+/** For `eval`. Serves the AWS CLI and SDKs, boto3, Polars and rclone. */
 function shell({ endpoint, key }: ClientAccess): string[] {
   const variables = {
     ...(key && { AWS_ACCESS_KEY_ID: key.accessKeyId, AWS_SECRET_ACCESS_KEY: key.secretAccessKey }),
@@ -85,6 +85,8 @@ function python({ endpoint, key }: ClientAccess): string[] {
       secret_key: secret,
       endpoint_override: url,
       region,
+      // The default is 3 s, which a pause of the source in the middle of a file can outlast.
+      request_timeout: '60',
     }),
     ...dictionary('boto3_options', 'boto3.client("s3", **boto3_options)', {
       aws_access_key_id: id,
