@@ -64,7 +64,7 @@ export const healthPanels = [
   }),
   graph({
     title: 'Repair',
-    description: 'Bytes pulled to make or rebuild copies.',
+    description: 'Bytes pulled from peers to replace or move a copy.',
     unit: 'binBps',
     width: 8,
     queries: { [BY_DATASET]: perSecond(chosen('larder_repair_bytes_total'), 'namespace, dataset') },
@@ -81,7 +81,7 @@ export const healthPanels = [
   }),
   graph({
     title: 'Snapshot age',
-    description: 'How old the listing is that each dataset serves.',
+    description: 'The time since each source was last listed.',
     unit: 's',
     width: 8,
     queries: { [BY_DATASET]: perDataset('larder_snapshot_age_seconds') },
