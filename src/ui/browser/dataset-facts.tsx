@@ -21,7 +21,7 @@ export function Reads({ traffic }: { traffic: Traffic }): VNode {
       </ul>
       <p class="quiet">
         Clients read {bytes(allBytes)}, and Larder fetched {bytes(traffic.sourceBytes)} from the source.{' '}
-        {counted(traffic.evictions, 'eviction')}.
+        {counted(traffic.evictions, 'eviction')}, {counted(traffic.spills, 'spill')}.
       </p>
     </Card>
   );

@@ -94,7 +94,7 @@ function figuresOf(dataset: DatasetDetail): Figure[] {
       note: contents?.join(', ') ?? 'no snapshot yet',
     },
     { label: 'In memory', value: bytes(dataset.memoryBytes), note: 'all copies', tone: 'memory' },
-    { label: 'On disk', value: bytes(dataset.diskBytes), note: counted(traffic.spills, 'spill'), tone: 'disk' },
+    { label: 'On disk', value: bytes(dataset.diskBytes), note: 'all copies', tone: 'disk' },
     { label: 'Hit ratio', value: percent(traffic.hitRatio), note: counted(traffic.reads, 'read') },
   ];
 }
