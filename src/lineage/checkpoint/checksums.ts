@@ -6,26 +6,27 @@ export const CHUNK_BYTES = 256 * 1024;
 
 const DIGITS = 8;
 
-/** Cuts a stream into chunks without copying it, and gives each with its CRC-32 in hex. The last may be short. */
-export async function* summedChunks(
+/** Cuts a stream at the ends of chunks, without copying or holding it. A chunk's last piece has its CRC-32, in hex. */
+export async function* summedPieces(
   stream: AsyncIterable<Buffer>,
   chunkBytes: number,
-): AsyncGenerator<{ pieces: Buffer[]; sum: string }> {
-  let [pieces, filled, sum]: [Buffer[], number, number] = [[], 0, 0];
-  const hex = (): string => sum.toString(16).padStart(DIGITS, '0');
+): AsyncGenerator<{ piece: Buffer; sum?: string }> {
+  let [filled, crc] = [0, 0];
+  const endChunk = (): string => {
+    const sum = crc.toString(16).padStart(DIGITS, '0');
+    [filled, crc] = [0, 0];
+    return sum;
+  };
   for await (const bytes of stream) {
     for (let at = 0; at < bytes.length;) {
       const piece = bytes.subarray(at, at + chunkBytes - filled);
-      pieces.push(piece);
-      sum = crc32(piece, sum);
+      crc = crc32(piece, crc);
       at += piece.length;
       filled += piece.length;
-      if (filled < chunkBytes) continue;
-      yield { pieces, sum: hex() };
-      [pieces, filled, sum] = [[], 0, 0];
+      yield filled === chunkBytes ? { piece, sum: endChunk() } : { piece };
     }
   }
-  if (filled > 0) yield { pieces, sum: hex() };
+  if (filled > 0) yield { piece: Buffer.alloc(0), sum: endChunk() };
 }
 
 export interface SummedFile {
@@ -44,11 +45,14 @@ export async function* verified(file: SummedFile, { start, end }: ByteRange): As
   let index = Math.floor(start / chunkBytes);
   let position = index * chunkBytes;
   const covering = { start: position, end: Math.min(file.size, Math.ceil(end / chunkBytes) * chunkBytes) };
-  for await (const { pieces, sum } of summedChunks(file.read(covering), chunkBytes)) {
+  const held: Buffer[] = [];
+  for await (const { piece, sum } of summedPieces(file.read(covering), chunkBytes)) {
+    held.push(piece);
+    if (sum === undefined) continue;
     if (!file.crc32.startsWith(sum, index++ * DIGITS)) throw file.mismatch(position);
-    for (const piece of pieces) {
-      const wanted = piece.subarray(Math.max(0, start - position), Math.max(0, end - position));
-      position += piece.length;
+    for (const good of held.splice(0)) {
+      const wanted = good.subarray(Math.max(0, start - position), Math.max(0, end - position));
+      position += good.length;
       if (wanted.length > 0) yield wanted;
     }
   }

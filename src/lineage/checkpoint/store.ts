@@ -5,12 +5,13 @@ export interface CheckpointContent {
   /** The snapshot as executors store it. The manifest carries it, and `latest` gives it back. */
   snapshot: string;
   files: readonly { key: string; size: number }[];
+  /** A chunk's buffer may be reused once the next is asked for. Several small files are read at a time. */
   read(key: string): AsyncIterable<Buffer>;
 }
 
 /**
  * The checkpoints of one lineage in one location. Every failure is a `Problem`, with the reason `CheckpointDamaged`
- * when a manifest or a file is not as it was written.
+ * when a manifest or a file is not as it was written, and `CheckpointNotFound` when a checkpoint has been superseded.
  */
 export interface CheckpointStore {
   /** The complete checkpoint that was written last, if there is one. Its files' presence and sizes are checked. */

@@ -1,6 +1,6 @@
 import { Problem } from '../../domain/problem.ts';
 import { inParallel } from '../sources/in-parallel.ts';
-import { CHUNK_BYTES, summedChunks } from './checksums.ts';
+import { CHUNK_BYTES, summedPieces } from './checksums.ts';
 import type { Folder } from './folder.ts';
 import { filePath, place, recordPath, snapshotsIn } from './layout.ts';
 import { isDamage, type Manifest, Records } from './records.ts';
@@ -107,11 +107,11 @@ async function writeFiles(
   async function* summing(file: Manifest['files'][number]): AsyncGenerator<Buffer> {
     const sums: string[] = [];
     let size = 0;
-    for await (const { pieces, sum } of summedChunks(content.read(file.key), CHUNK_BYTES)) {
-      sums.push(sum);
-      size += pieces.reduce((total, piece) => total + piece.length, 0);
+    for await (const { piece, sum } of summedPieces(content.read(file.key), CHUNK_BYTES)) {
+      if (sum !== undefined) sums.push(sum);
+      size += piece.length;
       if (size > file.size) break;
-      yield* pieces;
+      yield piece;
     }
     if (size !== file.size) {
       const message = `"${file.key}" was not ${file.size} bytes long when read, so no checkpoint was written.`;

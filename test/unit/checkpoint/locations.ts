@@ -1,6 +1,6 @@
 import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
-import { Readable } from 'node:stream';
+import { setImmediate } from 'node:timers/promises';
 import { onTestFinished } from 'vitest';
 import type { CatalogCheckpoint } from '../../../src/api/catalog.ts';
 import { openCheckpointStore } from '../../../src/lineage/checkpoint/open-store.ts';
@@ -61,11 +61,13 @@ export function contentOf(snapshotId: string, files: Record<string, Buffer | str
     snapshotId,
     snapshot: `the snapshot "${snapshotId}"`,
     files: Object.keys(files).map((key) => ({ key, size: bodyOf(key).length })),
-    // In pieces that line up with neither chunks nor parts.
-    read: (key) => {
-      const body = bodyOf(key);
-      const starts = Array.from({ length: Math.ceil(body.length / 100_003) }, (_, index) => index * 100_003);
-      return Readable.from(starts.map((start) => body.subarray(start, start + 100_003)));
+    // In one reused buffer, whose size lines up with neither chunks nor parts.
+    read: async function* (key) {
+      const [body, reused] = [bodyOf(key), Buffer.alloc(100_003)];
+      for (let start = 0; start < body.length; start += reused.length) {
+        await setImmediate();
+        yield reused.subarray(0, body.copy(reused, 0, start));
+      }
     },
   };
 }
