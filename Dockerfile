@@ -4,14 +4,13 @@ ARG BASE_IMAGE=node:24-slim
 FROM ${BASE_IMAGE} AS packages
 WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
-# The packages that bring Node 24 to a checkout are of no use beside the base image's own, and nor are types and maps.
-RUN npm ci --ignore-scripts --omit=dev \
-  && rm -rf node_modules/node-linux-* node_modules/.bin/node node_modules/@types \
-  && find node_modules -type f \( -name '*.d.ts' -o -name '*.d.[cm]ts' -o -name '*.map' \) -delete \
-  && mkdir /runtime && mv node_modules /runtime/ \
-  && npm ci --ignore-scripts --prefer-offline \
-  && rm -rf node_modules/node-linux-* node_modules/.bin/node \
-  && npm cache clean --force
+# The optional dependencies bring Node 24 to a checkout, and the base has its own. Nothing reads types or maps either.
+RUN npm pkg delete optionalDependencies \
+  && npm ci --ignore-scripts \
+  && cp -al /app /runtime && cd /runtime \
+  && npm prune --omit=dev --ignore-scripts --no-save --offline \
+  && rm -rf node_modules/@types node_modules/node-linux-* "$HOME/.npm" \
+  && find node_modules -type f \( -name '*.d.ts' -o -name '*.d.[cm]ts' -o -name '*.map' \) -delete
 
 FROM packages AS build
 COPY tsconfig.json tsconfig.build.json ./
