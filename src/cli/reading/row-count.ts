@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { countRows } from '../../lineage/transform/inspect.ts';
 import { extensionOf } from '../../lineage/transform/table/file-key.ts';
+import { counted } from '../terminal/output.ts';
 import { startProgress } from '../terminal/progress.ts';
 import type { BucketFile } from './bucket.ts';
 import { readFooter } from './parquet-footer.ts';
@@ -23,7 +24,7 @@ export async function countTableRows(table: Table): Promise<number | undefined> 
   try {
     let rows = 0;
     for (let done = 0; done < files.length;) {
-      progress.update(done, files.length, `Counting rows: ${done} of ${files.length} files are done.`);
+      progress.update(done, files.length, `Counting rows: ${counted(files.length - done, 'file')} to go.`);
       const batch = leadingFiles(files.slice(done, done + BATCH.files), BATCH);
       rows += await parquetRows(
         table,

@@ -3,7 +3,7 @@ import type { RuntimeView } from '../../control/runtime.ts';
 import { findCondition } from '../../domain/conditions.ts';
 import { Problem } from '../../domain/problem.ts';
 import type { Progress } from '../terminal/progress.ts';
-import { holds, isObserved, obstacleOf } from './obstacle.ts';
+import { isObserved, obstacleOf } from './obstacle.ts';
 import { poll } from './poll.ts';
 
 export interface Goal {
@@ -53,5 +53,7 @@ export async function awaitDataset(view: RuntimeView, start: PersistedDataset, g
 
 function activity(dataset: PersistedDataset): string {
   if (!isObserved(dataset)) return 'Waiting for its first status.';
-  return findCondition(dataset, holds(dataset, 'Ready') ? 'Materialized' : 'Ready')?.message ?? '';
+  const ready = findCondition(dataset, 'Ready');
+  const loading = ready?.status === 'True' || ready?.reason === 'Publishing';
+  return (loading ? findCondition(dataset, 'Materialized') : ready)?.message ?? '';
 }

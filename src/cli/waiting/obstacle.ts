@@ -18,7 +18,10 @@ const STARTING_PATIENCE_MS = 600_000;
 
 /** Reasons for not being Ready that mean work, which may take any time. */
 const WORKING = ['Listing', 'Loading', 'ParentNotReady'];
-const STARTING = ['NoExecutors', 'Publishing'];
+/** Those that mean a fault in the lineage. Any other is about executors that are on their way. */
+const FAULT = /^(Source|Parent|Transform|Checkpoint|Internal)/;
+/** A dataset that is all cached stays Ready through a fault, and only the message tells of it. */
+const SERVED_THROUGH_FAULT = /^Reads are served without the source\. (.*)$/s;
 
 export function isObserved({ metadata, status }: PersistedDataset): boolean {
   return status !== undefined && status.observedGeneration >= metadata.generation;
@@ -36,6 +39,8 @@ export function obstacleOf(dataset: PersistedDataset): Obstacle | undefined {
   const stalled = findCondition(dataset, 'Stalled');
   if (stalled?.status === 'True') return { ...stalled, patienceMs: STALLED_PATIENCE_MS };
   const ready = findCondition(dataset, 'Ready');
+  const fault = SERVED_THROUGH_FAULT.exec(ready?.message ?? '')?.[1];
+  if (fault !== undefined) return { reason: 'SourceUnavailable', message: fault, patienceMs: FAULT_PATIENCE_MS };
   if (!ready || ready.status === 'True' || WORKING.includes(ready.reason)) return undefined;
-  return { ...ready, patienceMs: STARTING.includes(ready.reason) ? STARTING_PATIENCE_MS : FAULT_PATIENCE_MS };
+  return { ...ready, patienceMs: FAULT.test(ready.reason) ? FAULT_PATIENCE_MS : STARTING_PATIENCE_MS };
 }

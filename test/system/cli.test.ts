@@ -1,7 +1,10 @@
+import { hash } from 'node:crypto';
 import { mkdir, readFile, symlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { afterEach, beforeEach, expect, test } from 'vitest';
+import { gzipSync } from 'node:zlib';
+import { afterEach, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { type Larder, LARDER_BIN, type Outcome, ROOT, runLarder, startLarder } from '../support/larder.ts';
+import { startOrigin } from '../support/origin.ts';
 
 let larder: Larder;
 
@@ -65,4 +68,35 @@ test('a terminal gets a progress bar and colour, unless NO_COLOR is set, and a p
   const piped = await inShell('larder persist lines --source data --eager --wait && larder get', settings);
   expect(piped.stderr).toMatch(/^lines: .*\n/);
   expect(piped.stdout + piped.stderr).not.toContain('\x1b');
+});
+
+test('with the source down, refresh and count give up with the cause, whether or not the dataset is cached', async () => {
+  const origin = await startOrigin();
+  onTestFinished(() => origin.close());
+  origin.put('a.bin', 'abc');
+  const source = ['--source', origin.url('a.bin'), '--wait'];
+  expect(await larder.run(['persist', 'warm', ...source, '--eager'])).toMatchObject({ code: 0 });
+  expect(await larder.run(['persist', 'cold', ...source, '--cluster', 'warm'])).toMatchObject({ code: 0 });
+
+  origin.inject({ kind: 'down' });
+  for (const { code, stderr } of await Promise.all([larder.run(['refresh', 'warm']), larder.run(['count', 'cold'])])) {
+    expect(stderr).toMatch(/^error: "\w+" cannot be (refreshed|loaded) \(SourceUnavailable\): .*127\.0\.0\.1/m);
+    expect(code).toBe(1);
+  }
+});
+
+test('show reads only the start of a large CSV file, and all of one that is compressed', async () => {
+  const text = `id,note\n${Array.from({ length: 200_000 }, (_, id) => `${id},"${hash('sha256', String(id))}\n."\n`).join('')}`;
+  await larder.writeFile('plain/a.csv', text);
+  await larder.writeFile('packed/a.csv.gz', gzipSync(text));
+  await larder.run(['persist', 'plain', '--source', 'plain']);
+  await larder.run(['persist', 'packed', '--source', 'packed', '--cluster', 'plain']);
+
+  for (const name of ['plain', 'packed']) {
+    const { stdout, stderr } = await larder.run(['show', name, '--rows', '2', '--no-truncate']);
+    expect(stdout.trimEnd().split('\n').at(-1), stderr).toBe(`1        ${hash('sha256', '1')}\\n.`);
+  }
+  const readBytes = (await larder.metrics('plain')).sum('larder_read_bytes_total', { dataset: 'plain' });
+  expect(readBytes).toBeLessThan(text.length / 2);
+  expect((await larder.run(['count', 'plain'])).stdout).toContain('rows: 200000\n');
 });
