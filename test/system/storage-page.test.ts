@@ -89,7 +89,7 @@ describe('the Storage page of a larder up', () => {
     };
     await page.getByRole('link', { name: 'events' }).waitFor();
     await tabTo(/^events$/);
-    for (const _update of [1, 2]) await page.waitForResponse(/\/datasets$/);
+    for (let updates = 0; updates < 2; updates++) await page.waitForResponse(/\/datasets$/);
     await page.keyboard.press('Enter');
 
     await page.getByRole('region', { name: 'Partitions' }).waitFor();
