@@ -16,6 +16,8 @@ export interface WatchListener {
 export interface Findings {
   generation: number;
   problem: ProblemReport | undefined;
+  /** The Service has a pod to send readers to. That comes a probe later than the executor's own word. */
+  routable: boolean;
   /** By UID: the datasets that did not fit in the catalog. */
   refused: ReadonlyMap<string, ProblemReport>;
 }
@@ -84,7 +86,7 @@ export class ClusterWatch {
     const members = this.#catalog?.members ?? [];
     const reports = members.map(({ name }) => this.reports.get(name));
     this.#trackAnswers();
-    const { generation, problem, refused = [] } = this.#findings ?? {};
+    const { refused = [], ...findings } = this.#findings ?? {};
     const before = this.#signatures;
     const after = (this.#signatures = {
       cluster: digest(
@@ -95,8 +97,7 @@ export class ClusterWatch {
         this.informed,
         members,
         reports.map((report) => report?.ready),
-        generation,
-        problem,
+        findings,
         [...refused],
       ),
       datasets: datasetSignatures(this.#entries, reports),

@@ -3,7 +3,7 @@ import type { ProblemReport } from '../../api/catalog.ts';
 import { durationToMs } from '../../api/units.ts';
 import { CLAIMS, EVENTS, type Pod, PODS, type StatefulSet } from '../../kube/kinds.ts';
 import type { Context } from '../context.ts';
-import { type ExecutorState, isTerminating } from '../plans/executor-state.ts';
+import { type ExecutorState, isServing, isTerminating } from '../plans/executor-state.ts';
 import { podProblem } from '../plans/pod-problems.ts';
 import { planReplacement, stuckSinceMs } from '../plans/replacement.ts';
 import { planRollout } from '../plans/rollout.ts';
@@ -25,6 +25,7 @@ export async function tendPods(
     ...executors.map((executor) => podProblem(executor, Date.now())),
     drainProblem(executors),
     await rollOut(context, cluster, statefulSet, executors),
+    startProblem(executors),
   ];
 }
 
@@ -114,6 +115,13 @@ async function creationProblem(
     message: `Kubernetes refused to create ${missing.member.name}: ${cause}`,
     stalled: true,
   };
+}
+
+function startProblem(executors: readonly ExecutorState[]): ProblemReport | undefined {
+  const absent = executors.filter((executor) => !isServing(executor)).map(({ member }) => member.name);
+  return absent.length > 0
+    ? progress('ExecutorsNotReady', `Waiting for ${absent.slice(0, 10).join(', ')}.`)
+    : undefined;
 }
 
 function drainProblem(executors: readonly ExecutorState[]): ProblemReport | undefined {

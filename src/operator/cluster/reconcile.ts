@@ -39,8 +39,7 @@ export async function reconcileCluster(context: Context, name: ObjectName): Prom
 
   const problem = isTerminating(cluster) ? inUse(users) : findings.problem;
   await writer.setStatus(caches.clusters, cluster, statusOf(cluster, watch, problem));
-  if (findings.problem) return recheckAfter(findings.problem);
-  return executorStates(context, cluster, watch.catalog, watch).every(isServing) ? undefined : { againInMs: 1000 };
+  return findings.problem && recheckAfter(findings.problem);
 }
 
 /** Nothing until every executor has answered or failed to: before that, there is nothing to judge by. */
@@ -52,6 +51,10 @@ async function converge(
 ): Promise<Findings | undefined> {
   const { generation } = cluster.metadata;
   let refused: Findings['refused'] = new Map();
+  const found = (problem: ProblemReport | undefined): Findings => {
+    const routable = executorStates(context, cluster, watch.catalog, watch).some(isServing);
+    return { generation, refused, problem, routable };
+  };
   try {
     refused = await publishCatalog(context, cluster, datasets, watch);
     const statefulSet = await ensureWorkload(context, cluster, datasets, watch.catalog?.members.length ?? 0);
@@ -61,10 +64,10 @@ async function converge(
       await tendClaims(context, cluster, executors),
       ...(await tendPods(context, cluster, statefulSet, executors)),
     ].filter((problem) => problem !== undefined);
-    return { generation, refused, problem: problems.find(({ stalled }) => stalled) ?? problems[0] };
+    return found(problems.find(({ stalled }) => stalled) ?? problems[0]);
   } catch (error) {
     const problem = reportable(error);
-    return watch.informed ? { generation, refused, problem } : undefined;
+    return watch.informed ? found(problem) : undefined;
   }
 }
 

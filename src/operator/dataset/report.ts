@@ -33,10 +33,19 @@ export async function reportDataset(
   if (!catalog || (!published && !findings.problem?.stalled)) return undefined;
   if (isBeingPushed(entry, catalog, reports)) return { againInMs: 500 };
 
-  const seen = { catalog, reports, endpoint: clusterEndpoint(cluster.metadata), problem: findings.problem };
+  const seen = {
+    catalog,
+    reports: findings.routable ? reports : asUnready(reports),
+    endpoint: clusterEndpoint(cluster.metadata),
+    problem: findings.problem,
+  };
   const status = datasetStatus(dataset, { entry, cluster: seen, secretName: readerSecretName(name) }, Date.now());
   await context.writer.setStatus(context.caches.datasets, dataset, status);
   return undefined;
+}
+
+function asUnready(reports: Reports): Reports {
+  return new Map([...reports].map(([name, report]) => [name, { ...report, ready: false }]));
 }
 
 /** A catalog's version is the time at which it was planned. */
