@@ -14,8 +14,8 @@ export const ERROR_KINDS = [
 ] as const;
 export type ErrorKind = (typeof ERROR_KINDS)[number];
 
-const SAMPLE_BYTES = 128 * 1024;
-const SAMPLE_EVERY = 16;
+/** A prime, so that samples do not keep falling on the same column of equal files. */
+const SAMPLE_EVERY = 61;
 
 /** One dataset's counts on this executor. They are plain numbers, read when scraped, since reads are a hot path. */
 export class Meter {
@@ -31,12 +31,11 @@ export class Meter {
   hedgedReads = 0;
   readonly #sample = { offered: 0, rawBytes: 0, storedBytes: 0 };
 
-  /** Now and then compresses the start of a partition, to tell whether a serialized level would save room. */
+  /** Now and then compresses a block, to tell whether a serialized level would save room. */
   async sampleCompression(raw: Buffer): Promise<void> {
     if (this.#sample.offered++ % SAMPLE_EVERY !== 0) return;
-    const part = raw.subarray(0, SAMPLE_BYTES);
-    const { length } = await encodeBlock(part);
-    this.#sample.rawBytes += part.length;
+    const { length } = await encodeBlock(raw);
+    this.#sample.rawBytes += raw.length;
     this.#sample.storedBytes += length;
   }
 

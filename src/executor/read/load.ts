@@ -15,7 +15,7 @@ export interface LoadOptions {
   /** A chunk is good until the next is asked for. */
   fetch: (range: ByteRange, signal: AbortSignal) => AsyncIterable<Buffer>;
   /** Called with each block once it is stored. */
-  onBlock: (block: number, raw: Buffer) => Promise<void>;
+  onBlock: (raw: Buffer) => Promise<void>;
   buffers: BufferPool;
   inFlight: { runs: number };
 }
@@ -109,7 +109,7 @@ export class Load {
           if (filled < raw.length) continue;
           await writer.put(block, raw);
           this.#awaited.get(block)?.resolve(undefined);
-          await onBlock(block, raw);
+          await onBlock(raw);
           [block, filled] = [block + 1, 0];
         }
       }

@@ -50,8 +50,8 @@ export class Loader {
       buffers: executor.storage.buffers,
       inFlight: executor.inFlight,
       fetch: (range, signal) => this.#bytes({ snapshot, partition, purpose, peers, load }, range, signal),
-      onBlock: async (block, raw) => {
-        if (block === 0) await meter.sampleCompression(raw);
+      onBlock: async (raw) => {
+        await meter.sampleCompression(raw);
         if (!purpose.repair) return;
         meter.repairBytes += raw.length;
         await executor.repairPacer.pay(raw.length, () => load.hasReaders || this.state.signal.aborted);

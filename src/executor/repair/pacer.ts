@@ -1,5 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-
 const STEP_MS = 100;
 
 /** Holds an executor's repairs, taken together, to a number of bytes a second. */
@@ -13,6 +11,8 @@ export class Pacer {
     // The time that fetching them took counts towards the payment.
     const until = Math.max(this.#paidUntil, performance.now() - STEP_MS) + (bytes / this.bytesPerSecond) * 1000;
     this.#paidUntil = until;
-    while (performance.now() < until && !isUrgent()) await sleep(Math.min(STEP_MS, until - performance.now()));
+    while (performance.now() < until && !isUrgent()) {
+      await new Promise((resolve) => setTimeout(resolve, Math.min(STEP_MS, until - performance.now())));
+    }
   }
 }

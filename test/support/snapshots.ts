@@ -1,0 +1,19 @@
+import type { SnapshotHeader } from '../../src/api/report.ts';
+import { digest } from '../../src/domain/digest.ts';
+import { countPartitions, Snapshot } from '../../src/domain/snapshot.ts';
+
+/** A snapshot of files with these sizes, named by their numbers. */
+export function snapshotOf(sizes: number[], partitionBytes: number, header: Partial<SnapshotHeader> = {}): Snapshot {
+  const files = sizes.map((size, at) => ({ key: String(at), size, etag: digest(at, size), modifiedMs: 0 }));
+  const totals = {
+    files: files.length,
+    sizeBytes: sizes.reduce((sum, size) => sum + size, 0),
+    partitions: countPartitions({ files }, partitionBytes),
+  };
+  const names = { id: digest(sizes), sourceId: 'source', lineageId: 'source' };
+  return new Snapshot(
+    'uid',
+    { ...names, ...totals, sequence: 1, createdAtMs: 0, listedAtMs: 0, partitionBytes, ...header },
+    { files },
+  );
+}

@@ -1,0 +1,76 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { digest } from '../../../src/domain/digest.ts';
+import { Placement, PlacementTable } from '../../../src/domain/placement.ts';
+
+const SEEDED = { seed: 20_261, numRuns: 300 };
+
+/** Each node is in one of three zones. */
+const members = fc
+  .array(fc.nat(7), { minLength: 1, maxLength: 12 })
+  .map((nodes) =>
+    nodes.map((node, at) => ({ name: `executor-${at}`, node: `node-${node}`, zone: `zone-${node % 3}` })),
+  );
+const id = fc.nat().map((number) => digest(number));
+const copies = fc.integer({ min: 1, max: 14 });
+const plain = (count: number): Placement =>
+  new Placement(Array.from({ length: count }, (_, at) => ({ name: `executor-${at}` })));
+const ids = Array.from({ length: 20_000 }, (_, at) => digest(at));
+
+test('copies go to different executors, on as many nodes and in as many zones as there are', () => {
+  const property = fc.property(members, id, copies, (all, partition, wanted) => {
+    const holders = new Placement(all).holders(partition, wanted);
+    expect(holders).toHaveLength(Math.min(wanted, all.length));
+    for (const field of ['name', 'node', 'zone'] as const) {
+      const used = new Set(all.filter(({ name }) => holders.includes(name)).map((member) => member[field]));
+      expect(used.size).toBe(Math.min(wanted, new Set(all.map((member) => member[field])).size));
+    }
+  });
+  fc.assert(property, SEEDED);
+});
+
+test("a lower factor's holders are the first of a higher one's, in whatever order members are listed", () => {
+  const property = fc.property(members, id, copies, (all, partition, wanted) => {
+    const more = new Placement(all.toReversed()).holders(partition, wanted + 1);
+    expect(new Placement(all).holders(partition, wanted)).toEqual(more.slice(0, wanted));
+  });
+  fc.assert(property, SEEDED);
+});
+
+test('an executor that leaves moves only the partitions that it held', () => {
+  const property = fc.property(members, id, copies, fc.nat(), (all, partition, wanted, pick) => {
+    const leaver = all[pick % all.length];
+    const before = new Placement(all).holders(partition, wanted);
+    fc.pre(!before.includes(leaver?.name ?? ''));
+    expect(new Placement(all.filter((member) => member !== leaver)).holders(partition, wanted)).toEqual(before);
+  });
+  fc.assert(property, SEEDED);
+});
+
+test('executors get even shares, and one that joins takes its share and moves nothing else', () => {
+  const [ten, eleven] = [plain(10), plain(11)];
+  const shares = Map.groupBy(
+    ids.flatMap((each) => ten.holders(each, 2)),
+    (name) => name,
+  );
+  for (const { length } of shares.values()) expect(length / 4000).toBeCloseTo(1, 1);
+  const moved = ids.flatMap((each) => eleven.holders(each, 2).filter((name) => !ten.holders(each, 2).includes(name)));
+  expect(new Set(moved)).toEqual(new Set(['executor-10']));
+  expect(moved.length / (40_000 / 11)).toBeCloseTo(1, 1);
+});
+
+test('placement is the same in every release, since executors of two releases share a cluster during an upgrade', () => {
+  const table = new PlacementTable(
+    plain(5),
+    ids.slice(0, 4).map((each) => ({ id: each })),
+    2,
+  );
+  expect([0, 1, 2, 3].map((index) => table.holders(index).join())).toMatchInlineSnapshot(`
+    [
+      "executor-2,executor-1",
+      "executor-1,executor-3",
+      "executor-0,executor-2",
+      "executor-1,executor-2",
+    ]
+  `);
+});

@@ -1,0 +1,31 @@
+import { afterEach, expect, test, vi } from 'vitest';
+import { Lanes } from '../../../src/executor/read/lanes.ts';
+import { Pacer } from '../../../src/executor/repair/pacer.ts';
+
+const MIB = 2 ** 20;
+
+afterEach(() => void vi.useRealTimers());
+
+test('the slices of 4,096 responses that never end add up to about 100 MiB, and their lanes come back', () => {
+  const lanes = new Lanes();
+  const stalled = Array.from({ length: 4096 }, () => {
+    const lane = lanes.enter();
+    return { lane, heldBytes: lane.sliceBytes(64 * MIB) * (lane.wide ? 2 : 1) };
+  });
+  expect(stalled.reduce((sum, { heldBytes }) => sum + heldBytes, 0)).toBeLessThan(128 * MIB);
+  for (const { lane } of stalled) lane.leave();
+  expect(lanes.enter().sliceBytes(64 * MIB)).toBeGreaterThan(MIB - 100);
+});
+
+test('repairs together keep to the rate, but do not hold up a reader', async () => {
+  vi.useFakeTimers();
+  const pacer = Object.assign(new Pacer(), { bytesPerSecond: MIB });
+  await vi.advanceTimersByTimeAsync(60_000);
+  let [paid, urgent] = [0, false];
+  for (let repair = 0; repair < 10; repair++) void pacer.pay(MIB, () => urgent).then(() => paid++);
+  await vi.advanceTimersByTimeAsync(4500);
+  expect(paid).toBe(4);
+  urgent = true;
+  await vi.advanceTimersByTimeAsync(100);
+  expect(paid).toBe(10);
+});
