@@ -39,6 +39,7 @@ describe('a table gives the same rows when saved', () => {
     ['with rows of bare commas alone', `${CLEAN},,,,\n`],
     ['under a title', `Sales, "first" quarter\n\n${CLEAN}`],
     ['under a title that a spreadsheet padded', `Sales,,,,\n${CLEAN}`],
+    ['under a title that is longer than the table', `Sales\nNorth\n2025\nDraft\n${TABS}`],
     ['under a line that names the delimiter', `sep=|\n${TABS.replaceAll('\t', '|')}`],
     [
       'with semicolons and decimal commas',
@@ -114,6 +115,12 @@ describe("a column's type", () => {
     ],
     [['13.01.2025 01:02:03.25'], ['TIMESTAMP', '2025-01-13 01:02:03.25']],
     [['2025-01-02T03:00:00+01:00'], ['TIMESTAMP WITH TIME ZONE', expect.stringMatching(/^2025-01-0/)]],
+    [['192.168.100.200'], ['VARCHAR', '192.168.100.200']],
+    [['555 123 456'], ['VARCHAR', '555 123 456']],
+    [
+      ['1 234,5', '1.234.567'],
+      ['DOUBLE', 1234.5, 1234567],
+    ],
     [
       ['TRUE', 'false'],
       ['BOOLEAN', true, false],

@@ -1,3 +1,4 @@
+import { readFile } from 'node:fs/promises';
 import { describe, expect, it } from 'vitest';
 import { countRows, isTable, previewTable } from '../../../src/lineage/transform/inspect.ts';
 import { openRig } from './rig.ts';
@@ -57,6 +58,15 @@ describe('Parquet files of one table', () => {
       /"v" is INTEGER in a\.parquet but VARCHAR in b\.parquet.*columnTypes/,
     );
     expect((await rig.read(files, { columnTypes: { v: 'VARCHAR' } })).rows).toEqual([{ v: '1' }, { v: 'x' }]);
+  });
+
+  it('take the type of a column that pyarrow wrote with none from the other files', async () => {
+    const untyped = await readFile(new URL('../../fixtures/untyped-column.parquet', import.meta.url));
+    const { rows } = await rig.read({
+      'a.parquet': untyped,
+      'b.parquet': await parquet(`SELECT DATE '2025-01-02' AS v`),
+    });
+    expect(rows.map(({ v }) => v)).toEqual([null, '2025-01-02']);
   });
 
   it('never lose the digits of a whole number to a double', async () => {

@@ -1,14 +1,13 @@
 import { Problem } from '../../../domain/problem.ts';
 import { profileCsv } from '../csv/profile-csv.ts';
-import type { FileProfile, LocalFile } from '../engine.ts';
+import type { FileProfile } from '../engine.ts';
 import { profileJson } from '../json/profile-json.ts';
 import { formatOf } from '../table/file-key.ts';
-import { distinctNames, encodeProfile, type FileShape } from '../table/profile.ts';
+import { encodeProfile } from '../table/profile.ts';
 import type { Tasks } from '../tasks.ts';
 import { firstBytes } from '../text/text-file.ts';
 import { QueryError } from './database.ts';
-import { dataTypeOf } from './duckdb-types.ts';
-import { parquetScan } from './scans.ts';
+import { profileParquet } from './parquet.ts';
 import type { Workspace } from './workspace.ts';
 
 export async function profileFile({ file, options }: Tasks['profile']['input'], at: Workspace): Promise<FileProfile> {
@@ -39,14 +38,4 @@ export async function profileFile({ file, options }: Tasks['profile']['input'], 
       `${file.key} cannot be read as ${String(format)}: ${cause}. Mend it, or leave it out with spec.source.include.`,
     );
   }
-}
-
-async function profileParquet(file: LocalFile, workspace: Workspace): Promise<FileShape> {
-  const scan = parquetScan([workspace.link(file)]);
-  const columns = await (await workspace.database()).columns(`SELECT * FROM ${scan}`);
-  const names = distinctNames(columns.map(({ name }) => name));
-  return {
-    format: 'parquet',
-    columns: columns.map(({ type }, at) => ({ name: names[at] ?? '', type: dataTypeOf(type) })),
-  };
 }

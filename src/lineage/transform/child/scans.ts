@@ -1,8 +1,9 @@
 import { csvScan, readableCsv } from '../csv/csv-scan.ts';
 import type { LocalFile, QueryTable } from '../engine.ts';
 import { jsonScan, readableJson } from '../json/json-scan.ts';
-import { columnId, literalList } from '../sql-text.ts';
+import { columnId } from '../sql-text.ts';
 import { decodeFileProfile, type FileShape } from '../table/profile.ts';
+import { parquetScan } from './parquet.ts';
 import type { Workspace } from './workspace.ts';
 
 /** Files of one shape, read by one call of a table function. */
@@ -11,10 +12,6 @@ export interface Scan {
   keys: string[];
   /** SQL for a relation with the shape's columns as `c0`, `c1` and so on, and each row's `file_index` in `keys`. */
   from: string;
-}
-
-export function parquetScan(names: string[]): string {
-  return `read_parquet(${literalList(names)}, hive_partitioning = false)`;
 }
 
 export async function scansOf(files: QueryTable['files'], workspace: Workspace): Promise<Scan[]> {

@@ -31,7 +31,7 @@ function selectScan(table: TableShape, { shape, keys, from }: Scan): string {
       const written = folders.map((columns) => columns.find((column) => column.name.toLowerCase() === name)?.value);
       return cast(perFile(written.map((value) => value ?? null)), TEXT, conversion);
     }
-    if (shape.format === 'parquet') return cast(columnId(index), own.type, conversion);
+    if (shape.format === 'parquet') return cast(own.type === UNKNOWN ? 'NULL' : columnId(index), own.type, conversion);
     const text = withNulls(columnId(index), shape.format === 'csv' ? table.nullValues : undefined);
     return fromText(text, settled(own, target.style), conversion);
   });

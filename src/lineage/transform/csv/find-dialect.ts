@@ -69,7 +69,11 @@ function rowsOf({ text }: Head, dialect: CsvDialect): Row[] {
 /** The commonest number of fields, and the share of rows that have it. */
 function usualWidth(rows: Row[]): { width: number; share: number } {
   const filled = rows.filter(({ fields }) => !isBlank(fields));
-  const [usual] = [...Map.groupBy(filled, ({ fields }) => fields.length)].sort(
+  // A long title may have more lines than a short table.
+  const belowTitle = filled.slice(filled.findLastIndex(({ fields }) => fields.length === 1) + 1);
+  const isTitled =
+    belowTitle.length > 1 && filled.slice(0, -belowTitle.length).every(({ fields }) => fields.length === 1);
+  const [usual] = [...Map.groupBy(isTitled ? belowTitle : filled, ({ fields }) => fields.length)].sort(
     ([widthA, a], [widthB, b]) => b.length - a.length || widthB - widthA,
   );
   return usual ? { width: usual[0], share: usual[1].length / filled.length } : { width: 0, share: 0 };

@@ -81,10 +81,12 @@ function countTitles(rows: Row[], width: number): number {
   );
 }
 
-/** One word straight above rows of nothing but text may as well be the header of a list whose items have commas. */
+/** One word straight above two columns of text may as well be the header of a list whose items have commas. */
 function mayBeHeader(title: Row, first: Row, below: Row[]): boolean {
   const isWord = /^\w+$/.test(title.fields.join('')) && title.line + 1 === first.line;
-  return isWord && first.fields.every((_, index) => kindOf(valuesOf(below, index)) === 'text');
+  return (
+    isWord && first.fields.length === 2 && first.fields.every((_, index) => kindOf(valuesOf(below, index)) === 'text')
+  );
 }
 
 function looksLikeValue(first: Row, below: Row[], index: number): boolean {

@@ -20,7 +20,8 @@ export const MISSING = ['', 'NA', 'N/A', 'n/a', '#N/A', 'NULL', 'null', 'None', 
 
 // A leading zero or plus sign marks a code, such as a postcode or a telephone number.
 const WHOLE = '(0|[1-9][0-9]*)';
-const SPACES = " \u00a0\u202f'\u2019";
+/** No-break spaces and apostrophes, which group thousands in France and Switzerland. */
+const GROUP_MARKS = "\u00a0\u202f'\u2019";
 const MINUS = '[-\u2212]';
 const ISO_DATE = '[0-9]{4}-[0-9]{2}-[0-9]{2}';
 const ISO_TIME = '[T ][0-9]{2}:[0-9]{2}:[0-9]{2}([.][0-9]{1,9})?';
@@ -30,13 +31,16 @@ function plain(type: string, pattern: string): Spelling {
 }
 
 function numbers(style: '.' | ','): Spelling[] {
-  const marks = `${style === '.' ? ',' : '.'}${SPACES}`;
+  const marks = `${style === '.' ? ',' : '.'} ${GROUP_MARKS}`;
   // A double holds 15 digits exactly.
-  const whole = `(0|[1-9][0-9]{0,14}|[1-9][0-9]{0,2}([${marks}][0-9]{3}){1,4})`;
-  const fraction = `[+]?${whole}?[${style}][0-9]+([eE][-+]?[0-9]+)?`;
+  const digits = (groups: string): string => `(0|[1-9][0-9]{0,14}|[1-9][0-9]{0,2}(${groups}))`;
+  // With no fraction, 555 123 456 may be a telephone number, and 192.168.100.200 an address.
+  const usual = style === '.' ? '(,[0-9]{3}){1,4}' : '([.][0-9]{3}){1,2}';
+  const whole = digits(`${usual}|([${GROUP_MARKS}][0-9]{3}){1,4}`);
+  const fraction = `[+]?${digits(`([${marks}][0-9]{3}){1,4}`)}?[${style}][0-9]+([eE][-+]?[0-9]+)?`;
   const castable = (value: string): string => {
-    const digits = `replace(regexp_replace(${value}, ${literal(`[${marks}]`)}, '', 'g'), '\u2212', '-')`;
-    return style === '.' ? digits : `replace(${digits}, ',', '.')`;
+    const bare = `replace(regexp_replace(${value}, ${literal(`[${marks}]`)}, '', 'g'), '\u2212', '-')`;
+    return style === '.' ? bare : `replace(${bare}, ',', '.')`;
   };
   const real = `${MINUS}?(${whole}|${fraction}|[1-9][eE][-+][0-9]+|NaN|nan|[iI]nf|Infinity)`;
   return [
