@@ -37,5 +37,6 @@ jobs:
       - run: npm run setup
       - run: npm run lint
       - run: npm run typecheck
+      - run: npm run generate:check
       - run: helm lint charts/larder
       - run: npm run test:system -- test/system/packaging.test.ts test/system/start.test.ts

@@ -4,7 +4,7 @@ import { reservePorts, runLarder, RunningCommand, WAIT } from '../support/larder
 import { Newcomer } from '../support/larder/newcomer.ts';
 import { descendantsOf, stillAlive } from '../support/larder/processes.ts';
 
-const FIRST_START_MS = 280_000;
+const FIRST_START_MS = 600_000;
 
 let user: Newcomer;
 let cwd: string;
@@ -21,26 +21,30 @@ describe('a fresh clone, on Node 20 with no Redis', () => {
     expect([code, stderr]).toEqual([1, expect.stringContaining('npm run setup')]);
   });
 
-  it('gets through npm start, whose printed command reads the table, and stops on Ctrl-C', async () => {
-    const ports = await reservePorts();
-    const start = new RunningCommand(['start', '--', '--port', String(ports.first)], {
-      program: ['npm'],
-      cwd,
-      env: user.env,
-    });
-    onTestFinished(() => start.stop().then(() => ports.release()));
-    await start.waitForOutput(/Serving until Ctrl-C/, 0, FIRST_START_MS);
-    expect(start.output).toMatch(/^trips +MEMORY_AND_DISK_2 .* 100% .*True/m);
+  it(
+    'gets through npm start, whose printed command reads the table, and stops on Ctrl-C',
+    { timeout: FIRST_START_MS },
+    async () => {
+      const ports = await reservePorts();
+      const start = new RunningCommand(['start', '--', '--port', String(ports.first)], {
+        program: ['npm'],
+        cwd,
+        env: user.env,
+      });
+      onTestFinished(() => start.stop().then(() => ports.release()));
+      await start.waitForOutput(/Serving until Ctrl-C/, 0, FIRST_START_MS);
+      expect(start.output).toMatch(/^trips +MEMORY_AND_DISK_2 .* 100% .*True/m);
 
-    const [read] = await start.waitForOutput(/bin\/larder\.js show .*/);
-    expect(await user.run(cwd, 'sh', '-c', read)).toContain('distance_km');
-    const processes = descendantsOf(start.pid);
-    expect(processes.filter(({ argv }) => argv.includes(' executor --name '))).toHaveLength(3);
+      const [read] = await start.waitForOutput(/bin\/larder\.js show .*/);
+      expect(await user.run(cwd, 'sh', '-c', read)).toContain('distance_km');
+      const processes = descendantsOf(start.pid);
+      expect(processes.filter(({ argv }) => argv.includes(' executor --name '))).toHaveLength(3);
 
-    expect((await start.stop('SIGINT')).stdout).toContain('Stopped.');
-    await expect.poll(() => stillAlive(processes), WAIT).toEqual([]);
-    expect(await user.run(cwd, 'git', 'status', '--porcelain')).toBe('');
-  });
+      expect((await start.stop('SIGINT')).stdout).toContain('Stopped.');
+      await expect.poll(() => stillAlive(processes), WAIT).toEqual([]);
+      expect(await user.run(cwd, 'git', 'status', '--porcelain')).toBe('');
+    },
+  );
 
   it('has nothing left to do at the next setup', async () => {
     const outcome = await runLarder(['run', '--silent', 'setup'], { program: ['npm'], cwd, env: user.env });

@@ -1,11 +1,13 @@
 import { execFile, execFileSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, mkdtempSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { homedir, tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
 import { ROOT } from './command.ts';
 
 const OLDEST_NODE = 20;
+/** Helm is here on a machine that has built the test cluster. */
+const CLUSTER_TOOLS = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'larder-cluster/bin');
 
 /** Somebody who has just found Larder: an old Node, no usable Redis, and a repository to clone. */
 export class Newcomer {
@@ -23,7 +25,7 @@ export class Newcomer {
       writeFileSync(join(bin, name), '#!/bin/sh\nexit 127\n', { mode: 0o755 });
     }
     this.env = {
-      PATH: [bin, ...path].join(delimiter),
+      PATH: [bin, ...path, CLUSTER_TOOLS].join(delimiter),
       XDG_CACHE_HOME: join(this.dir, 'cache'),
       LARDER_REDIS_SERVER: undefined,
       NODE_ENV: undefined,
