@@ -1,9 +1,11 @@
+import { posix } from 'node:path';
 import { type CacheClusterSpec, cacheClusterSpecSchema } from '../api/cache-cluster.ts';
 import {
   type AccessKey,
   type Blocked,
   type Catalog,
   CATALOG_FORMAT,
+  type CatalogCheckpoint,
   type CatalogDataset,
   type CatalogSource,
   type Member,
@@ -70,11 +72,7 @@ export function planDataset(dataset: PersistedDataset, key: AccessKey, around: S
     readOptions,
     sql: transform?.sql,
     parentSnapshots: spec.source.datasets && parentSnapshots(spec.source.datasets, around),
-    checkpoint:
-      checkpoint &&
-      orBlocked(() =>
-        checkpoint.s3 ? planS3(checkpoint.s3, around) : around.volume(checkpoint.volume ?? {}, 'checkpoint'),
-      ),
+    checkpoint: checkpoint && orBlocked(() => planCheckpoint(checkpoint, spec.source, around)),
     level: spec.storageLevel,
     replication: replicationOf(spec),
     eager: spec.materialization === 'Eager',
@@ -153,6 +151,27 @@ function planSource(dataset: PersistedDataset, around: Surroundings): CatalogSou
     throw Problem.stalled('LineageCycle', `The lineage is a cycle: ${cycle.join(' -> ')}. Remove one of these links.`);
   }
   return { kind: 'datasets', parents: [...new Set(datasets)].map((name) => planParent(name, around)) };
+}
+
+function planCheckpoint(
+  { s3, volume = {} }: NonNullable<PersistedDatasetSpec['checkpoint']>,
+  source: PersistedDatasetSpec['source'],
+  around: Surroundings,
+): CatalogCheckpoint {
+  const nested = s3
+    ? source.s3?.bucket === s3.bucket && source.s3.endpoint === s3.endpoint && isWithin(s3.prefix, source.s3.prefix)
+    : source.volume && source.volume.claimName === volume.claimName && isWithin(volume.path, source.volume.path);
+  // With `include`, the user may have left the checkpoint out.
+  if (nested && source.include === undefined) {
+    const message = 'The checkpoint is inside the source, so a refresh would take its files for data. Move it.';
+    throw Problem.stalled('CheckpointInSource', message);
+  }
+  return s3 ? planS3(s3, around) : around.volume(volume, 'checkpoint');
+}
+
+function isWithin(path = '', folder = ''): boolean {
+  const inside = posix.relative(posix.resolve('/root', folder), posix.resolve('/root', path));
+  return inside !== '..' && !inside.startsWith('../');
 }
 
 function planS3(location: S3Location, around: Surroundings): S3Place {

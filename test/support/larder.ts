@@ -4,7 +4,6 @@ import { dirname, join, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { GetObjectCommand, paginateListObjectsV2, S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
 import pLimit from 'p-limit';
-import { vi } from 'vitest';
 import type { CacheCluster } from '../../src/api/cache-cluster.ts';
 import type { AccessKey } from '../../src/api/catalog.ts';
 import { type PersistedDataset, REQUEST_ANNOTATIONS, type Requests } from '../../src/api/persisted-dataset.ts';
@@ -16,6 +15,7 @@ import { call } from '../../src/local/control/call.ts';
 import type { ExecutorProcesses } from '../../src/local/local-executor.ts';
 import { parseManifests, type Reading } from '../../src/local/manifests/parse.ts';
 import { named } from '../../src/local/state/format.ts';
+import { eventually } from './eventually.ts';
 import { type CommandOptions, ensureBuilt, type Outcome, RunningCommand, WAIT } from './larder/command.ts';
 import { toYaml } from './larder/manifests.ts';
 import { Metrics } from './larder/metrics.ts';
@@ -301,7 +301,7 @@ export class Larder {
       if ((await check(seen)) === false) throw new Error(`This never held: ${check.toString()}`);
       return seen;
     };
-    return vi.waitFor(attempt, { ...WAIT, timeout }).catch((cause: unknown) => {
+    return eventually(attempt, timeout).catch((cause: unknown) => {
       const seen = JSON.stringify(last, undefined, 2);
       throw new Error(`${messageOf(cause)}\nLast seen: ${seen}\nThe log ends:\n${this.up.tail}`, { cause });
     });

@@ -54,25 +54,21 @@ export class PartitionReader {
     return slice && served(slice, load.cold ? 'source' : 'peer');
   }
 
-  /** A whole partition for Larder's own use. The caller may keep the chunks. */
+  /** A whole partition for Larder's own use. A chunk is good until the next is asked for. */
   async *whole(snapshot: Snapshot, partition: Partition, signal: AbortSignal): AsyncGenerator<Buffer> {
     for (let offset = 0; offset < partition.size;) {
       const length = sliceBytes(offset, partition.size);
       const slice = await this.slice({ snapshot, partition, offset, length, more: false });
       if (!slice) {
-        const rest = this.lineage.read(
-          snapshot,
-          partition,
-          { start: offset, end: partition.size },
-          { signal, counts: true },
-        );
-        for await (const chunk of rest) yield Buffer.from(chunk);
+        yield* this.lineage.read(snapshot, partition, { start: offset, end: partition.size }, { signal, counts: true });
         return;
       }
-      const bytes = Buffer.from(slice.bytes);
-      slice.release();
+      try {
+        yield slice.bytes;
+      } finally {
+        slice.release();
+      }
       offset += length;
-      yield bytes;
     }
   }
 

@@ -1,11 +1,11 @@
 import { type ChildProcess, execFile, spawn } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { vi } from 'vitest';
+import { eventually, WAIT } from '../eventually.ts';
 
 export const ROOT = fileURLToPath(new URL('../../..', import.meta.url));
 export const LARDER_BIN = `${ROOT}bin/larder.js`;
-export const WAIT = { timeout: 60_000, interval: 50 };
+export { WAIT };
 
 export interface CommandOptions {
   cwd?: string;
@@ -72,7 +72,7 @@ export class RunningCommand {
   /** Returns the first match after `offset` characters. It fails at once if the command ends without one. */
   async waitForOutput(pattern: RegExp, offset = 0, timeout = WAIT.timeout): Promise<RegExpExecArray> {
     const find = (): RegExpExecArray | null => pattern.exec(this.#output.slice(offset));
-    await vi.waitUntil(() => find() ?? !this.#running, { ...WAIT, timeout }).catch(() => undefined);
+    await eventually(() => find() ?? !this.#running, timeout).catch(() => undefined);
     const match = find();
     if (match) return match;
     throw new Error(
