@@ -10,7 +10,7 @@ export interface Obstacle {
 
 /** Long enough for the status to catch up with a Secret or a file that was mended just before the command. */
 const STALLED_PATIENCE_MS = 3000;
-const FAULT_PATIENCE_MS = 30_000;
+export const FAULT_PATIENCE_MS = 30_000;
 /** Covers an operator's change of leader. */
 const UNOBSERVED_PATIENCE_MS = 60_000;
 /** Covers a new node, its images and a volume. */
