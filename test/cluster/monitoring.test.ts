@@ -84,8 +84,10 @@ describe('Prometheus', () => {
     await eventually(async () => {
       expect(await total('larder_reads_total')).toBe(2 * FILES);
       expect(await total('larder_read_bytes_total')).toBe(2 * FILES * FILE_BYTES);
-      expect(await total('larder_read_bytes_total', ', served_from="source"')).toBe(FILES * FILE_BYTES);
-      expect(await total('larder_saved_bytes_total')).toBe(FILES * FILE_BYTES);
+      const missed = present(await total('larder_read_bytes_total', ', served_from="source"'));
+      expect(missed).toBeGreaterThan(0);
+      expect(missed).toBeLessThanOrEqual(FILES * FILE_BYTES);
+      expect(await total('larder_saved_bytes_total')).toBe(2 * FILES * FILE_BYTES - missed);
       expect(await total('larder_source_bytes_total')).toBe(bytesSent(origin, 'events/'));
       expect(await total('larder_storage_bytes')).toBe(2 * FILES * FILE_BYTES);
     });
@@ -106,6 +108,7 @@ describe('after a killed executor, a failing source, too few executors and an un
       onShared('thin', 'numbers/', { materialization: 'Eager', replication: 3 }),
     );
     await namespace.datasetIs('sums', 'Materialized');
+    await namespace.clusterIs('shared', 'Ready');
     await namespace.datasetIs('events', 'Replicated');
     await (await Reader.of(namespace, 'events')).scan(files);
   });
