@@ -54,6 +54,11 @@ export class LocalCluster {
     return this.#observer.reports;
   }
 
+  /** A dataset's entry in the catalog last published. */
+  entryOf(uid: string): CatalogDataset | undefined {
+    return this.#catalog?.datasets.find((entry) => entry.uid === uid);
+  }
+
   /** Moves the record's disk and ports towards its spec. `publish` then acts on them. */
   async resize(): Promise<void> {
     const { record } = this;

@@ -92,7 +92,8 @@ export class Reconciler {
     const entries = new Map<StoredDataset, CatalogDataset>();
     for (const dataset of datasets) {
       const key = access.get(dataset.metadata.uid)?.key;
-      if (key) entries.set(dataset, planDataset(board.dataset(dataset), key, surroundingsOf(dataset, known)));
+      const around = surroundingsOf(dataset, known, cluster.entryOf(dataset.metadata.uid));
+      if (key) entries.set(dataset, planDataset(board.dataset(dataset), key, around));
     }
     const seen = cluster.publish([...entries.values()]);
 

@@ -1,13 +1,17 @@
 import { mkdirSync, statSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
-import type { AccessKey, VolumePlace } from '../api/catalog.ts';
+import type { AccessKey, CatalogDataset, VolumePlace } from '../api/catalog.ts';
 import type { PersistedDataset } from '../api/persisted-dataset.ts';
 import type { Surroundings } from '../domain/catalog-plan.ts';
+import { findCondition } from '../domain/conditions.ts';
 import { messageOf, Problem } from '../domain/problem.ts';
 import { readerEnvironment } from '../domain/reader-key.ts';
 import { isLive } from './records.ts';
 import { named, type State, type StoredDataset } from './state/format.ts';
 import { readerSecretName } from './state/reader-secrets.ts';
+
+/** Why a dataset is not Ready when no executor has told what it holds. */
+const UNHEARD_REASONS = [undefined, 'Starting', 'NoExecutors'];
 
 /** How a dataset that has a cluster is read. */
 export interface Access {
@@ -22,7 +26,11 @@ export interface Known {
   resourceOf: (dataset: StoredDataset) => PersistedDataset;
 }
 
-export function surroundingsOf(own: StoredDataset, { state, access, resourceOf }: Known): Surroundings {
+export function surroundingsOf(
+  own: StoredDataset,
+  { state, access, resourceOf }: Known,
+  lastEntry: CatalogDataset | undefined,
+): Surroundings {
   const { namespace } = own.metadata;
   const readerSecret = (name: string): Record<string, string> | undefined => {
     const dataset = state.datasets.find(
@@ -37,9 +45,12 @@ export function surroundingsOf(own: StoredDataset, { state, access, resourceOf }
       const dataset = named(state.datasets, { namespace, name });
       if (!dataset || !isLive(dataset)) return undefined;
       const resource = resourceOf(dataset);
-      // Status is empty just after a restart, and a child must not see its parent vanish for that.
+      const { status = { observedGeneration: -1, conditions: [] } } = resource;
+      // A child must not see its parent's endpoint or snapshot vanish and return over a restart.
       const endpoint = access.get(dataset.metadata.uid)?.endpoint;
-      return { ...resource, status: { observedGeneration: -1, conditions: [], ...resource.status, endpoint } };
+      const unheard = UNHEARD_REASONS.includes(findCondition(resource, 'Ready')?.reason);
+      const snapshot = unheard ? lastEntry?.parentSnapshots?.[name] : status.snapshot;
+      return { ...resource, status: { ...status, endpoint, snapshot } };
     },
     keyOf: ({ metadata }) => access.get(metadata.uid)?.key,
     volume: ({ path = '' }, use) => volumeAt(resolve(own.baseDir, path), use),
