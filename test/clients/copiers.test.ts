@@ -5,13 +5,13 @@ import { MANY_KEYS, ODD_KEYS, startLake } from './lake.ts';
 import { recipeFor } from './recipes.ts';
 import { digestsOf, digestsUnder } from './workspace.ts';
 
-type Files = Iterable<[key: string, bytes: Buffer]>;
+type Files = Iterable<readonly [key: string, bytes: Buffer]>;
 
 const { hive, larder, run } = await startLake();
 
 /** The engines' tests check the rows in these files. */
 async function served(name: string): Promise<Files> {
-  return Promise.all((await larder.keys(name)).map(async (key) => [key, await larder.read(name, key)]));
+  return Promise.all((await larder.keys(name)).map(async (key) => [key, await larder.read(name, key)] as const));
 }
 
 async function shell(name: string, ...commands: string[]): Promise<string> {
