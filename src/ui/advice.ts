@@ -1,10 +1,9 @@
 import type { PersistedDataset } from '../api/persisted-dataset.ts';
 import { STORAGE_LEVEL_NAMES } from '../api/storage-level.ts';
 import { formatBytes } from '../api/units.ts';
-import { has, IN_MEMORY, isHeld, NO_ROOM } from '../domain/holdings.ts';
 import { replicationOf, STORAGE_LEVELS } from '../domain/storage-level.ts';
 import type { Advice, Traffic } from './api.ts';
-import { currentHoldings, type Sighting } from './sighting.ts';
+import { currentHoldings, placeOf, type Sighting } from './sighting.ts';
 import { sumOf, trafficOf } from './traffic.ts';
 
 const HOUR_MS = 3_600_000;
@@ -21,7 +20,7 @@ interface Evidence {
   traffic: Traffic;
   sizeBytes: number;
   partitions: number;
-  copies: { inMemory: number; onlyOnDisk: number; turnedAway: number };
+  copies: { memory: number; disk: number; noRoom: number };
   nowMs: number;
 }
 
@@ -29,12 +28,11 @@ interface Evidence {
 export function adviceFor({ spec }: PersistedDataset, sightings: readonly Sighting[], nowMs: number): Advice | null {
   const { snapshot, holdings } = currentHoldings(sightings);
   if (!snapshot || snapshot.sizeBytes === 0) return null;
-  const copies = { inMemory: 0, onlyOnDisk: 0, turnedAway: 0 };
+  const copies = { memory: 0, disk: 0, noRoom: 0 };
   for (const held of holdings.values()) {
     for (const flags of held) {
-      if (has(flags, IN_MEMORY)) copies.inMemory++;
-      else if (isHeld(flags)) copies.onlyOnDisk++;
-      else if (has(flags, NO_ROOM)) copies.turnedAway++;
+      const place = placeOf(flags);
+      if (place !== undefined) copies[place]++;
     }
   }
   const traffic = trafficOf(sightings.map(({ report }) => report.usage));
@@ -52,7 +50,7 @@ function memoryRoomBytes(sightings: readonly Sighting[]): number {
 
 function wouldFitSerialized({ spec, sightings, sizeBytes, copies }: Evidence): Advice | null {
   const level = STORAGE_LEVELS[spec.storageLevel];
-  if (!level.useMemory || level.serialized || copies.onlyOnDisk + copies.turnedAway === 0) return null;
+  if (!level.useMemory || level.serialized || copies.disk + copies.noRoom === 0) return null;
   const fractions = sightings.flatMap(({ report }) => report.usage.compressedFraction ?? []);
   if (fractions.length === 0) return null;
 
@@ -85,13 +83,13 @@ function evictingInLoop({ spec, traffic, sizeBytes, partitions }: Evidence): Adv
 }
 
 function mostlySpilled({ spec, sightings, sizeBytes, copies }: Evidence): Advice | null {
-  const { inMemory, onlyOnDisk } = copies;
+  const { memory, disk } = copies;
   const level = STORAGE_LEVELS[spec.storageLevel];
-  if (!level.useMemory || onlyOnDisk <= inMemory) return null;
+  if (!level.useMemory || disk <= memory) return null;
   // After a restart all is on disk although memory has room, and reads promote it without anyone's help.
   const storedBytes = sumOf(sightings, ({ report }) => report.diskBytes + report.memoryBytes);
   if (Math.min(storedBytes, sizeBytes * replicationOf(spec)) <= memoryRoomBytes(sightings)) return null;
-  const percent = Math.round((100 * onlyOnDisk) / (onlyOnDisk + inMemory));
+  const percent = Math.round((100 * disk) / (disk + memory));
   return {
     kind: 'MostlySpilled',
     message: `${percent}% of its copies have spilled to disk. Give the cluster more memory, or free what it uses with a DISK_ONLY level.`,
@@ -99,7 +97,7 @@ function mostlySpilled({ spec, sightings, sizeBytes, copies }: Evidence): Advice
 }
 
 function readOnce({ spec, sightings, traffic, sizeBytes, partitions, copies, nowMs }: Evidence): Advice | null {
-  const cachedShare = Math.min(1, (copies.inMemory + copies.onlyOnDisk) / (partitions * replicationOf(spec)));
+  const cachedShare = Math.min(1, (copies.memory + copies.disk) / (partitions * replicationOf(spec)));
   const readBytes = traffic.savedBytes + traffic.readBytes.source;
   if (spec.ttlAfterLastRead !== undefined || cachedShare === 0) return null;
   if (readBytes > ONE_SCAN * cachedShare * sizeBytes) return null;

@@ -1,5 +1,6 @@
-import { has, type Holdings, IN_MEMORY, isHeld, NO_ROOM, ON_DISK } from '../domain/holdings.ts';
+import type { Holdings } from '../domain/holdings.ts';
 import type { PartitionMap, PartitionRow } from './api.ts';
+import { placeOf } from './sighting.ts';
 
 /** This bounds the size of an answer and the cost of drawing it, however many partitions there are. */
 const MAX_CELLS = 100;
@@ -21,36 +22,26 @@ export function partitionMap({ total, replication, executors }: MapInputs, range
   const { from, to } = asked.from < asked.to ? asked : { from: 0, to: total };
   const cellSize = Math.max(1, Math.ceil((to - from) / MAX_CELLS));
 
-  const countByCell = (matches: (partition: number) => boolean): number[] =>
-    Array.from({ length: Math.ceil((to - from) / cellSize) }, (_, cell) => {
-      const start = from + cell * cellSize;
-      const end = Math.min(start + cellSize, to);
-      let count = 0;
-      for (let partition = start; partition < end; partition++) if (matches(partition)) count++;
-      return count;
-    });
+  const emptyCells = (): number[] => new Array<number>(Math.ceil((to - from) / cellSize)).fill(0);
+  const count = (cells: number[], partition: number): void => {
+    const cell = Math.floor((partition - from) / cellSize);
+    cells[cell] = (cells[cell] ?? 0) + 1;
+  };
 
   const copies = new Uint16Array(total);
-  const rows = executors.map(({ name, answering, holdings = new Uint8Array() }): PartitionRow => {
+  const rows = executors.map(({ name, answering, holdings }): PartitionRow => {
+    const row = { executor: name, answering, memory: emptyCells(), disk: emptyCells(), noRoom: emptyCells() };
     for (let partition = from; partition < to; partition++) {
-      if (isHeld(holdings[partition])) copies[partition] = (copies[partition] ?? 0) + 1;
+      const place = placeOf(holdings?.[partition] ?? 0);
+      if (place === undefined) continue;
+      count(row[place], partition);
+      if (place !== 'noRoom') copies[partition] = (copies[partition] ?? 0) + 1;
     }
-    return {
-      executor: name,
-      answering,
-      memory: countByCell((partition) => has(holdings[partition], IN_MEMORY)),
-      disk: countByCell((partition) => has(holdings[partition], ON_DISK) && !has(holdings[partition], IN_MEMORY)),
-      noRoom: countByCell((partition) => has(holdings[partition], NO_ROOM) && !isHeld(holdings[partition])),
-    };
+    return row;
   });
-  const isReplicated = (partition: number): boolean => (copies[partition] ?? 0) >= replication;
-  return {
-    total,
-    from,
-    to,
-    cellSize,
-    replicated: countByCell(isReplicated),
-    underReplicated: countByCell((partition) => copies[partition] !== 0 && !isReplicated(partition)),
-    executors: rows,
-  };
+  const [replicated, underReplicated] = [emptyCells(), emptyCells()];
+  copies.forEach((held, partition) => {
+    if (held > 0) count(held >= replication ? replicated : underReplicated, partition);
+  });
+  return { total, from, to, cellSize, replicated, underReplicated, executors: rows };
 }

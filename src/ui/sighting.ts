@@ -1,7 +1,7 @@
 import type { PersistedDataset } from '../api/persisted-dataset.ts';
 import type { DatasetReport, ExecutorReport, SnapshotHeader } from '../api/report.ts';
 import { isNewer } from '../domain/census.ts';
-import { decodeHoldings, type Holdings } from '../domain/holdings.ts';
+import { decodeHoldings, has, type Holdings, IN_MEMORY, NO_ROOM, ON_DISK } from '../domain/holdings.ts';
 
 /** One round of asking a cluster's executors. */
 export interface Survey {
@@ -34,4 +34,11 @@ export function currentHoldings(sightings: readonly Sighting[]): {
   const current = sightings.filter(({ report }) => snapshot && report.snapshot?.id === snapshot.id);
   const holdings = new Map(current.map(({ executor, report }) => [executor.name, decodeHoldings(report.holdings)]));
   return { snapshot, holdings };
+}
+
+/** A copy that is in both tiers counts as in memory. */
+export function placeOf(flags: number): 'memory' | 'disk' | 'noRoom' | undefined {
+  if (has(flags, IN_MEMORY)) return 'memory';
+  if (has(flags, ON_DISK)) return 'disk';
+  return has(flags, NO_ROOM) ? 'noRoom' : undefined;
 }
