@@ -54,5 +54,5 @@ function readyVerdict({ catalog, reports, problem }: ClusterObservation): Verdic
   if (absent.length > 0) return no('ExecutorsNotReady', `Waiting for ${absent.slice(0, 10).join(', ')}.`);
   const noRedis = names.filter((name) => !reports.get(name)?.memory.available);
   if (noRedis.length > 0) return no('RedisUnavailable', `Redis does not answer on ${noRedis.slice(0, 10).join(', ')}.`);
-  return yes('ExecutorsReady', `All ${names.length} executors are ready.`);
+  return yes('ExecutorsReady', 'Every executor is ready.');
 }

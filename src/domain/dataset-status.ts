@@ -30,6 +30,7 @@ export function datasetStatus(
 ): PersistedDatasetStatus {
   const { entry, cluster, secretName } = seen;
   const census = takeCensus(entry, cluster.catalog, cluster.reports);
+  if (dataset.status?.endpoint === cluster.endpoint && isPublishing(seen, census)) return dataset.status;
   const { snapshot, memoryBytes, diskBytes } = census;
   const { total, cached, underReplicated, colocated } = census.partitions;
   const table = snapshot?.table;
@@ -94,6 +95,15 @@ export function clusterNotFound(name: string): ProblemReport {
 export function clusterNameTaken(name: string): ProblemReport {
   const message = `A CacheCluster named "${name}" exists and is not this dataset's own. Set spec.cluster to use it, or rename one.`;
   return { reason: 'ClusterNameTaken', message, stalled: true };
+}
+
+/**
+ * A changed entry is on its way to the executors, which takes one request each. The last status stands meanwhile, with
+ * its older `observedGeneration`, so that an edit does not make `Ready` blink.
+ */
+function isPublishing({ entry, cluster }: DatasetObservation, { reports }: Census): boolean {
+  const underWay = [...cluster.reports.values()].some(({ catalogVersion }) => catalogVersion < cluster.catalog.version);
+  return underWay && reports.some(({ revision }) => revision !== entry.revision);
 }
 
 /** Children list a parent when its status names a new snapshot, so by then any of its executors must serve that one. */

@@ -55,6 +55,10 @@ export function contentId(lineageId: string, { files }: SnapshotContent): string
   return hash.digest('hex').slice(0, 32);
 }
 
+export function inputsOf({ files, query }: SnapshotContent): Input[] {
+  return [...files.flatMap(({ input }) => input ?? []), ...(query?.inputs ?? [])];
+}
+
 export function countPartitions({ files }: SnapshotContent, partitionBytes: number): number {
   return files.reduce((count, { size }) => count + Math.ceil(size / partitionBytes), 0);
 }

@@ -59,7 +59,10 @@ export class Dataset {
 
   async restore(): Promise<void> {
     await Promise.all([this.state.activity.restore(), this.snapshots.restore()]);
+    const forgotten = this.state.activity.state.sourceId === '';
     this.update(this.state.entry);
+    // The loss of one small file must not pass for a request to drop every block.
+    if (forgotten && this.state.snapshot) this.state.activity.touch();
   }
 
   update(entry: CatalogDataset): void {
@@ -97,7 +100,7 @@ export class Dataset {
     const { leads } = this.coordinator;
     this.#checkpoint.tick({
       leads,
-      shouldWrite: leads && this.#isInUse(),
+      shouldWrite: () => leads && this.#isInUse(),
       readFile: (snapshot, key) => this.#readFile(snapshot, key),
     });
     void this.#lineage.recheck();

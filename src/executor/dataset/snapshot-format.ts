@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { type SnapshotHeader, snapshotHeaderSchema } from '../../api/report.ts';
-import type { SnapshotContent } from '../../domain/snapshot.ts';
+import { inputsOf, type SnapshotContent } from '../../domain/snapshot.ts';
 
 /** A snapshot as it is kept on disk, sent to peers and written into a checkpoint's manifest. */
 export interface StoredSnapshot {
@@ -22,5 +22,13 @@ export function encodeSnapshot({ header, content }: StoredSnapshot): string {
 }
 
 export function decodeSnapshot(text: string): StoredSnapshot {
-  return storedSchema.parse(JSON.parse(text));
+  const stored = storedSchema.parse(JSON.parse(text));
+  // Like files have the same profile, which would otherwise be most of a transform's snapshot in memory.
+  const profiles = new Map<string, string>();
+  for (const input of inputsOf(stored.content)) {
+    if (input.profile === undefined) continue;
+    input.profile = profiles.get(input.profile) ?? input.profile;
+    profiles.set(input.profile, input.profile);
+  }
+  return stored;
 }

@@ -26,7 +26,7 @@ interface Known {
 
 export interface CheckpointTurn {
   /** This executor writes the checkpoint, and the dataset has been acted on. */
-  shouldWrite: boolean;
+  shouldWrite: () => boolean;
   leads: boolean;
   readFile: (snapshot: Snapshot, key: string) => AsyncIterable<Buffer>;
 }
@@ -98,7 +98,7 @@ export class CheckpointKeeper {
     const damaged = known.failure?.problem.reason === DAMAGED;
     if (known.failure && !damaged) known.lookup = known.written = undefined;
     const found = !damaged && (await this.#holds(known, snapshot));
-    if (found || !(damaged || turn.shouldWrite)) {
+    if (found || !(damaged || turn.shouldWrite())) {
       if (Date.now() >= (known.failure?.retryAtMs ?? Infinity)) known.failure = undefined;
       return;
     }

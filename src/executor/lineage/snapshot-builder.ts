@@ -6,7 +6,14 @@ import { digest } from '../../domain/digest.ts';
 import { compareKeys } from '../../domain/key-order.ts';
 import { Problem } from '../../domain/problem.ts';
 import { inputId, isPinned, type Recipe, recipeId, resultKey, workKey } from '../../domain/recipe.ts';
-import type { Input, Snapshot, SnapshotContent, SnapshotFile, SnapshotTable } from '../../domain/snapshot.ts';
+import {
+  type Input,
+  inputsOf,
+  type Snapshot,
+  type SnapshotContent,
+  type SnapshotFile,
+  type SnapshotTable,
+} from '../../domain/snapshot.ts';
 import type { DatasetState } from '../dataset/state.ts';
 import type { Computed, Workshop } from './workshop.ts';
 
@@ -93,10 +100,7 @@ export class SnapshotBuilder {
     named: Omit<SnapshotTable, 'profile'>[],
     narrow: boolean,
   ): Promise<Built> {
-    const { files: before = [], query } = this.#previous?.content ?? {};
-    const known = new Map(
-      [...before.flatMap(({ input }) => input ?? []), ...(query?.inputs ?? [])].map((input) => [inputId(input), input]),
-    );
+    const known = new Map(inputsOf(this.#previous?.content ?? { files: [] }).map((input) => [inputId(input), input]));
     const inputs = await this.#each(listed, async (input) => {
       return (
         (isPinned(input) ? known.get(inputId(input)) : undefined) ?? this.#inspect(input, narrow ? input : undefined)
