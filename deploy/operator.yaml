@@ -125,6 +125,50 @@ rules:
       - create
 ---
 apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: larder-edit
+  labels:
+    app.kubernetes.io/name: larder
+    app.kubernetes.io/instance: larder
+    app.kubernetes.io/version: 0.1.0
+    rbac.authorization.k8s.io/aggregate-to-edit: "true"
+rules:
+  - apiGroups:
+      - larder.dev
+    resources:
+      - persisteddatasets
+      - cacheclusters
+      - cacheclusters/scale
+    verbs:
+      - create
+      - update
+      - patch
+      - delete
+      - deletecollection
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: larder-view
+  labels:
+    app.kubernetes.io/name: larder
+    app.kubernetes.io/instance: larder
+    app.kubernetes.io/version: 0.1.0
+    rbac.authorization.k8s.io/aggregate-to-view: "true"
+rules:
+  - apiGroups:
+      - larder.dev
+    resources:
+      - persisteddatasets
+      - cacheclusters
+      - cacheclusters/scale
+    verbs:
+      - get
+      - list
+      - watch
+---
+apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
 metadata:
   name: larder-operator

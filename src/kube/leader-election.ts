@@ -60,7 +60,10 @@ export class LeaderElection {
     } catch (error) {
       if (!hasStatus(error, 409)) this.options.log.warn({ error: messageOf(error) }, 'the Lease cannot be claimed');
     }
-    if (!this.#stopped) this.#retryTimer = setTimeout(() => (this.#round = this.#campaign()), RETRY_MS);
+    if (this.#stopped) return;
+    this.#retryTimer = setTimeout(() => {
+      this.#round = this.#campaign();
+    }, RETRY_MS);
   }
 
   async #claim(): Promise<boolean> {

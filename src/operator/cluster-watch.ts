@@ -103,9 +103,8 @@ export class ClusterWatch {
       datasets: datasetSignatures(this.#entries, reports),
     });
     if (after.cluster !== before.cluster) this.listener.clusterChanged();
-    if (after.allDatasets !== before.allDatasets) return this.listener.datasetsChanged();
     const changed = [...after.datasets].filter(([name, signature]) => before.datasets.get(name) !== signature);
-    this.listener.datasetsChanged(changed.map(([name]) => name));
+    this.listener.datasetsChanged(after.allDatasets === before.allDatasets ? changed.map(([name]) => name) : undefined);
   }
 
   #trackAnswers(): void {

@@ -112,4 +112,19 @@ metadata:
   labels: {{- include "larder.operatorLabels" . | nindent 4 }}
 roleRef: { apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: {{ $name }} }
 subjects: {{- include "larder.subjects" . | nindent 2 }}
+{{- range $role, $verbs := dict "view" "[get, list, watch]" "edit" "[create, update, patch, delete, deletecollection]" }}
+---
+# For people: joins Kubernetes's own role of this name, and those above it.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: {{ include "larder.fullname" $ }}-{{ $role }}
+  labels:
+    {{- include "larder.labels" $ | nindent 4 }}
+    rbac.authorization.k8s.io/aggregate-to-{{ $role }}: 'true'
+rules:
+  - apiGroups: [larder.dev]
+    resources: [persisteddatasets, cacheclusters, cacheclusters/scale]
+    verbs: {{ $verbs }}
+{{- end }}
 {{- end }}

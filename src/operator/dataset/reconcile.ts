@@ -21,7 +21,10 @@ export async function reconcileDataset(context: Context, name: ObjectName): Prom
   const { caches, writer } = context;
   const found = caches.datasets.get(name);
   if (!found) return undefined;
-  if (context.dyingNamespaces.has(name.namespace)) return void (await writer.release(caches.datasets, found));
+  if (context.dyingNamespaces.has(name.namespace)) {
+    await writer.release(caches.datasets, found);
+    return undefined;
+  }
   if (isTerminating(found)) return removeDataset(context, found);
 
   const dataset = await writer.hold(caches.datasets, found);

@@ -3,6 +3,7 @@ import type { CacheClusterSpec } from '../../api/cache-cluster.ts';
 import { EXECUTOR_PORT, ROUTES } from '../../api/routes.ts';
 import { quantityToBytes } from '../../api/units.ts';
 import { redisArguments, redisLimitBytes } from '../../domain/redis-settings.ts';
+import type { Wire } from '../../kube/kinds.ts';
 import { formatQuantity } from '../../kube/quantity.ts';
 import { CATALOG_KEY, DATA_VOLUME } from '../names.ts';
 import type { OperatorSettings } from '../settings.ts';
@@ -23,13 +24,14 @@ const UNLISTING_SECONDS = 3;
 
 const RESTRICTED = { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } };
 
-type Resources = NonNullable<V1Container['resources']>;
+type Container = Wire<V1Container>;
+type Resources = NonNullable<Container['resources']>;
 
 export function buildExecutorContainer(
   spec: CacheClusterSpec,
   settings: OperatorSettings,
-  sourceMounts: V1VolumeMount[],
-): V1Container {
+  sourceMounts: Wire<V1VolumeMount>[],
+): Container {
   const probe = (path: string): object => ({ httpGet: { path, port: 's3' }, timeoutSeconds: 5 });
   return {
     name: 'executor',
@@ -63,7 +65,7 @@ export function buildExecutorContainer(
 }
 
 /** A sidecar: Kubernetes stops it only after the executor, which spills from it on the way down. */
-export function buildRedisContainer(spec: CacheClusterSpec, settings: OperatorSettings): V1Container {
+export function buildRedisContainer(spec: CacheClusterSpec, settings: OperatorSettings): Container {
   const memory = formatQuantity(redisLimitBytes(quantityToBytes(spec.memory)));
   return {
     name: 'redis',
