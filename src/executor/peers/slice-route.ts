@@ -17,13 +17,22 @@ export function sendText(response: ServerResponse, status: number, body = ''): v
 /** Answers a peer's request for a slice. This is a hot path, so it does without Express. */
 export async function serveSlice(lookup: Lookup, path: string, response: ServerResponse): Promise<void> {
   const request = parseSlicePath(path);
-  if (!request) return sendText(response, 400, 'not a slice');
+  if (!request) {
+    sendText(response, 400, 'not a slice');
+    return;
+  }
   try {
     const finding = find(lookup, request);
     const slice = await within(ANSWER_WITHIN_MS, finding);
     if (slice === LATE) finding.then((late) => late?.release()).catch(() => undefined);
-    if (slice === LATE || !slice) return sendText(response, slice ? STATUS.pending : STATUS.absent);
-    if (response.destroyed) return slice.release();
+    if (slice === LATE || !slice) {
+      sendText(response, slice ? STATUS.pending : STATUS.absent);
+      return;
+    }
+    if (response.destroyed) {
+      slice.release();
+      return;
+    }
     response.once('close', () => slice.release());
     const headers = ['content-length', String(slice.bytes.length), CHECKSUM_HEADER, String(crc32(slice.bytes))];
     if (slice.from === 'source') headers.push(COLD_HEADER, '1');

@@ -30,12 +30,15 @@ export function hedge<Candidate, Found extends Slice>(
       }
       void ask(candidate).then((slice) => {
         answered++;
-        if (won) return slice?.release();
-        if (!slice) return askNext();
-        won = true;
-        clearTimeout(timer);
-        resolve(slice);
-        return undefined;
+        if (won) {
+          slice?.release();
+        } else if (slice) {
+          won = true;
+          clearTimeout(timer);
+          resolve(slice);
+        } else {
+          askNext();
+        }
       });
     };
     askNext();

@@ -69,7 +69,10 @@ export class ObjectReader {
       for (let offset = start; offset < end;) {
         const slice = await (ahead ?? fetch(offset));
         ahead = undefined;
-        if (!slice) return await this.#sendFromLineage(response, partition, { start: offset, end });
+        if (!slice) {
+          await this.#sendFromLineage(response, partition, { start: offset, end });
+          return;
+        }
         offset += slice.bytes.length;
         if (lane.wide && offset < end) (ahead = fetch(offset)).catch(() => undefined);
         // A load outruns the reader that caused it, but what it fetched for that reader was not saved.
