@@ -60,9 +60,10 @@ export class KubeClient {
     let next: string | undefined;
     do {
       const request = collectionRequest(kind, selection, 'List', { limit: PAGE_SIZE, continue: next });
-      const page = await this.#transport.json<Page<T>>(request);
-      yield page;
-      next = page.metadata.continue;
+      // An empty listing of metadata has null for its items.
+      const { items, metadata } = await this.#transport.json<Omit<Page<T>, 'items'> & { items: T[] | null }>(request);
+      yield { items: items ?? [], metadata };
+      next = metadata.continue;
     } while (next);
   }
 
