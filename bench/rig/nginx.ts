@@ -29,7 +29,7 @@ export async function startNginx(root: string): Promise<Nginx> {
     [direct, proxies].map((servers, at) => launch(join(root, `.nginx-${at}`), servers)),
   );
   const urls = [0, 1, 2, 3].map((at) => `http://${address(at)}`);
-  for (const url of urls) await eventually(() => fetch(url));
+  for (const url of urls) await eventually(() => fetch(`${url}/none`));
   return {
     direct: urls.slice(0, 2),
     proxied: urls.slice(2),

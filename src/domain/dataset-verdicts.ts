@@ -3,6 +3,9 @@ import type { Census } from './census.ts';
 import { type ClusterObservation, readyExecutors } from './cluster-status.ts';
 import { no, reconcilingVerdict, stalledVerdict, type Verdict, yes } from './conditions.ts';
 
+/** The reason of a dataset that stays Ready through a fault in its lineage, because it is all cached. */
+export const SERVING_FROM_CACHE = 'ServingFromCache';
+
 export interface Evidence {
   entry: CatalogDataset;
   census: Census;
@@ -100,7 +103,8 @@ function readyVerdict(evidence: Evidence): Verdict {
     if (missing > partitions.noRoom)
       return no('Loading', `${partitions.cached} of ${partitions.total} partitions are loaded.`);
   }
-  return yes('Serving', problem ? `Reads are served without the source. ${problem.message}` : 'Reads are served.');
+  if (problem) return yes(SERVING_FROM_CACHE, `Reads are served without the source. ${problem.message}`);
+  return yes('Serving', 'Reads are served.');
 }
 
 function materializedVerdict({ entry, census }: Evidence): Verdict {

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import type { Logger } from 'pino';
 import type { ProblemReport } from '../api/catalog.ts';
+import { EXECUTOR_ENVIRONMENT } from '../domain/executor-settings.ts';
 import { redisArguments } from '../domain/redis-settings.ts';
 import { relay } from './log.ts';
 import { LOOPBACK } from './ports.ts';
@@ -44,9 +45,9 @@ export class LocalExecutor {
     onChange: () => void,
   ) {
     const { name, port, dataDir, catalogPath } = plan;
-    const supervise = (about: string, command: Machine['larder']): Supervised => {
+    const supervise = (about: string, command: Machine['larder'], env?: Record<string, string>): Supervised => {
       const ownLog = log.child({ about });
-      return new Supervised({ command, reaper, log: ownLog, onLine: (line) => relay(ownLog, line), onChange });
+      return new Supervised({ command, env, reaper, log: ownLog, onLine: (line) => relay(ownLog, line), onChange });
     };
     makePrivateFolder(dataDir);
     this.#redisSocket = join(socketDir, `redis-${port}.sock`);
@@ -59,7 +60,7 @@ export class LocalExecutor {
     ]);
     const flags = { name, catalog: catalogPath, data: dataDir, redis: this.#redisSocket, host: LOOPBACK, port };
     const args = Object.entries(flags).flatMap(([flag, value]) => [`--${flag}`, String(value)]);
-    this.#executor = supervise(name, [...larder, 'executor', ...args]);
+    this.#executor = supervise(name, [...larder, 'executor', ...args], EXECUTOR_ENVIRONMENT);
   }
 
   get processes(): ExecutorProcesses {

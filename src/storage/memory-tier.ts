@@ -2,7 +2,7 @@ import { Redis } from 'ioredis';
 import type { Logger } from 'pino';
 import { messageOf } from '../domain/problem.ts';
 import { redisMaxMemoryBytes } from '../domain/redis-settings.ts';
-import { type Frame, SocketPool } from './socket-pool.ts';
+import { RedisBlocks } from './redis-blocks.ts';
 import { type Copy, measure, type Slice, type StoredBlock, type Tier } from './tier.ts';
 
 const TIMEOUT_MS = 10_000;
@@ -34,15 +34,6 @@ function allocatedBytes(length: number): number {
   return Math.ceil(wanted / step) * step;
 }
 
-function parseBulkString(received: Buffer): Frame | undefined {
-  const bodyStart = received.indexOf(0x0a) + 1;
-  if (bodyStart === 0) return undefined;
-  const line = received.toString('latin1', 0, bodyStart - 2);
-  if (!line.startsWith('$')) throw new Error(`Redis answered ${line}`);
-  const bodyEnd = bodyStart + Number(line.slice(1));
-  return { bodyStart, bodyEnd, end: bodyEnd + 2 };
-}
-
 export interface MemoryTierEvents {
   /** What Redis held can no longer be counted on. */
   onLost(): void;
@@ -54,7 +45,7 @@ export interface MemoryTierEvents {
 export class MemoryTier implements Tier {
   readonly name = 'memory';
   readonly #redis: Redis;
-  readonly #reads: SocketPool<Frame>;
+  readonly #blocks: RedisBlocks;
   /** Copies begun since Redis was last restored. Blocks put before then have been deleted as strays. */
   #writing: WeakSet<Copy> | undefined;
   #maxMemoryBytes = 0;
@@ -63,7 +54,7 @@ export class MemoryTier implements Tier {
     socketPath: string,
     private readonly log: Logger,
   ) {
-    this.#reads = new SocketPool({ address: { path: socketPath }, parseHead: parseBulkString, timeoutMs: TIMEOUT_MS });
+    this.#blocks = new RedisBlocks(socketPath, TIMEOUT_MS);
     this.#redis = new Redis({
       path: socketPath,
       lazyConnect: true,
@@ -86,7 +77,7 @@ export class MemoryTier implements Tier {
       this.log.warn('lost the connection to Redis');
       this.#writing = undefined;
       this.#maxMemoryBytes = 0;
-      this.#reads.reset(new Error('lost the connection to Redis'));
+      this.#blocks.reset(new Error('lost the connection to Redis'));
       events.onLost();
     });
     this.#redis.on('ready', () => {
@@ -118,7 +109,7 @@ export class MemoryTier implements Tier {
   stop(): void {
     this.#writing = undefined;
     this.#redis.disconnect();
-    this.#reads.reset(new Error('the executor is stopping'));
+    this.#blocks.reset(new Error('the executor is stopping'));
   }
 
   charge(lengths: readonly number[]): number {
@@ -128,7 +119,8 @@ export class MemoryTier implements Tier {
 
   async put(copy: Copy, block: number, stored: Buffer): Promise<StoredBlock> {
     if (copy.blocks.every((other) => other === undefined)) this.#writing?.add(copy);
-    await this.#set(copy, blockKey(copy, block), stored);
+    this.#checkUnbroken(copy);
+    await this.#blocks.set(blockKey(copy, block), stored);
     return { length: stored.length };
   }
 
@@ -142,23 +134,20 @@ export class MemoryTier implements Tier {
       serialized,
       lengths: copy.blocks.map((block) => block?.length ?? 0),
     };
-    await this.#set(copy, indexKey(copy), JSON.stringify(index));
+    this.#checkUnbroken(copy);
+    await this.#redis.set(indexKey(copy), JSON.stringify(index));
   }
 
-  async read(copy: Copy, block: number, start: number, end: number): Promise<Slice> {
-    const slice = await this.#reads.exchange(`GETRANGE ${blockKey(copy, block)} ${start} ${end - 1}\r\n`, end - start);
-    if (slice.bytes.length === end - start) return slice;
-    slice.release();
-    throw new Error('Redis no longer has the block');
+  read(copy: Copy, block: number, start: number, end: number): Promise<Slice> {
+    return this.#blocks.getRange(blockKey(copy, block), start, end);
   }
 
   async remove(copy: Copy): Promise<void> {
     if (this.available) await this.#redis.del(keysOf(copy));
   }
 
-  async #set(copy: Copy, key: string, value: Buffer | string): Promise<void> {
+  #checkUnbroken(copy: Copy): void {
     if (!this.#writing?.has(copy)) throw new Error('Redis went away during the write');
-    await this.#redis.set(key, value);
   }
 
   #reconnect(error: unknown): void {

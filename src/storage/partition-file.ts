@@ -8,7 +8,7 @@
  * The header is written last, so a file whose header is still zeros was never finished.
  */
 import { closeSync, openSync, readSync } from 'node:fs';
-import { crc32 } from 'node:zlib';
+import { crc32 } from '@node-rs/crc32';
 import { CorruptBlock, type StoredBlock } from './tier.ts';
 
 export const HEADER_BYTES = 24;

@@ -15,29 +15,57 @@ export interface Reply<Head> extends Slice {
   readonly head: Head;
 }
 
-export interface SocketPoolOptions<Head> {
-  address: { path: string } | { host: string; port: number };
-  /** Undefined until enough has been received. Throws on nonsense. */
-  parseHead: (received: Buffer) => Head | undefined;
-  /** A connection is closed this long after its last request, answered or not. */
-  timeoutMs: number;
+export type Address = { path: string } | { host: string; port: number };
+
+/** Undefined until enough has been received. Throws on nonsense. */
+export type ParseHead<Head extends Frame> = (received: Buffer) => Head | undefined;
+
+/** The request that a connection is waiting on. */
+interface Pending {
+  /** Says whether the whole reply has come, and if so hands it over. */
+  take(received: Buffer): boolean;
+  reject(reason: unknown): void;
 }
 
 /**
  * Requests whose replies are read straight into a buffer that the connection owns, and lent out from there. General
  * clients allocate and copy each chunk, which halves the speed of bulk reads.
  */
-export class SocketPool<Head extends Frame> {
-  readonly #all = new Set<Connection<Head>>();
-  readonly #idleSmall: Connection<Head>[] = [];
-  readonly #idleLarge: Connection<Head>[] = [];
+export class SocketPool {
+  readonly #all = new Set<Connection>();
+  readonly #idleSmall: Connection[] = [];
+  readonly #idleLarge: Connection[] = [];
 
-  constructor(private readonly options: SocketPoolOptions<Head>) {}
+  constructor(
+    private readonly address: Address,
+    /** A connection is closed this long after its last request, answered or not. */
+    private readonly timeoutMs: number,
+  ) {}
 
-  exchange(request: string, bodyBytes: number): Promise<Reply<Head>> {
+  /** `bodyBytes` is the most that the reply's body may be. */
+  exchange<Head extends Frame>(
+    request: (string | Buffer)[],
+    bodyBytes: number,
+    parse: ParseHead<Head>,
+  ): Promise<Reply<Head>> {
     const small = bodyBytes <= SMALL_SLICE_BYTES;
     const idle = small ? this.#idleSmall : this.#idleLarge;
-    return (idle.pop() ?? this.#open(idle, small ? SMALL_SLICE_BYTES : BLOCK_BYTES)).send(request);
+    const connection = idle.pop() ?? this.#open(idle, small ? SMALL_SLICE_BYTES : BLOCK_BYTES);
+    return new Promise((resolve, reject) => {
+      let head: Head | undefined;
+      let released = false;
+      const release = (): void => {
+        if (!released && !connection.closed) idle.push(connection);
+        released = true;
+      };
+      const take = (received: Buffer): boolean => {
+        head ??= parse(received);
+        if (!head || received.length < head.end) return false;
+        resolve({ head, bytes: received.subarray(head.bodyStart, head.bodyEnd), release });
+        return true;
+      };
+      connection.send(request, { take, reject });
+    });
   }
 
   /** Fails every request that is waiting. Bytes on loan stay good, and the pool can be used again. */
@@ -45,76 +73,63 @@ export class SocketPool<Head extends Frame> {
     for (const connection of this.#all) connection.close(reason);
   }
 
-  #open(idle: Connection<Head>[], bodyBytes: number): Connection<Head> {
-    const connection = new Connection(this.options, Buffer.allocUnsafeSlow(bodyBytes + HEAD_ROOM_BYTES), {
-      onIdle: () => idle.push(connection),
-      onClose: () => {
-        this.#all.delete(connection);
-        if (idle.includes(connection)) idle.splice(idle.indexOf(connection), 1);
-      },
+  #open(idle: Connection[], bodyBytes: number): Connection {
+    const buffer = Buffer.allocUnsafeSlow(bodyBytes + HEAD_ROOM_BYTES);
+    const connection = new Connection(this.address, this.timeoutMs, buffer, () => {
+      this.#all.delete(connection);
+      if (idle.includes(connection)) idle.splice(idle.indexOf(connection), 1);
     });
     this.#all.add(connection);
     return connection;
   }
 }
 
-class Connection<Head extends Frame> {
+class Connection {
+  closed = false;
   readonly #socket: Socket;
   readonly #timer: NodeJS.Timeout;
   #received = 0;
-  #head: Head | undefined;
-  #waiter: PromiseWithResolvers<Reply<Head>> | undefined;
-  #closed = false;
+  #pending: Pending | undefined;
 
   constructor(
-    private readonly options: SocketPoolOptions<Head>,
+    address: Address,
+    timeoutMs: number,
     private readonly buffer: Buffer,
-    private readonly events: { onIdle: () => void; onClose: () => void },
+    private readonly onClose: () => void,
   ) {
     const onread = { buffer: () => buffer.subarray(this.#received), callback: (length: number) => this.#take(length) };
-    this.#socket = connect({ ...options.address, noDelay: true, onread });
+    this.#socket = connect({ ...address, noDelay: true, onread });
     this.#socket.on('error', (error) => this.close(error));
     this.#socket.on('close', () => this.close(new Error('the connection closed')));
-    this.#timer = setTimeout(() => this.close(new Error(`no reply in ${options.timeoutMs} ms`)), options.timeoutMs);
+    this.#timer = setTimeout(() => this.close(new Error(`no reply in ${timeoutMs} ms`)), timeoutMs);
   }
 
-  send(request: string): Promise<Reply<Head>> {
-    this.#waiter = Promise.withResolvers();
+  send(request: (string | Buffer)[], pending: Pending): void {
+    this.#pending = pending;
     this.#timer.refresh();
-    this.#socket.write(request, 'latin1');
-    return this.#waiter.promise;
+    this.#socket.cork();
+    for (const part of request) this.#socket.write(part, 'latin1');
+    this.#socket.uncork();
   }
 
   close(reason: unknown): void {
-    if (this.#closed) return;
-    this.#closed = true;
+    if (this.closed) return;
+    this.closed = true;
     clearTimeout(this.#timer);
     this.#socket.destroy();
-    this.#waiter?.reject(reason);
-    this.events.onClose();
+    this.#pending?.reject(reason);
+    this.onClose();
   }
 
   #take(length: number): boolean {
     try {
-      if (!this.#waiter) throw new Error('received bytes that were not asked for');
+      if (!this.#pending) throw new Error('received bytes that were not asked for');
       this.#received += length;
-      const head = (this.#head ??= this.options.parseHead(this.buffer.subarray(0, this.#received)));
-      if ((head?.end ?? this.#received + 1) > this.buffer.length) throw new Error('the reply is larger than asked for');
-      if (head && this.#received >= head.end) this.#deliver(this.#waiter, head);
+      if (this.#pending.take(this.buffer.subarray(0, this.#received))) [this.#pending, this.#received] = [undefined, 0];
+      else if (this.#received === this.buffer.length) throw new Error('the reply is larger than asked for');
     } catch (error) {
       this.close(error);
     }
     return true;
-  }
-
-  #deliver(waiter: PromiseWithResolvers<Reply<Head>>, head: Head): void {
-    this.#waiter = this.#head = undefined;
-    this.#received = 0;
-    let released = false;
-    const release = (): void => {
-      if (!released && !this.#closed) this.events.onIdle();
-      released = true;
-    };
-    waiter.resolve({ head, bytes: this.buffer.subarray(head.bodyStart, head.bodyEnd), release });
   }
 }

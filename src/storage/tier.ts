@@ -9,7 +9,7 @@ export interface PartitionRef {
   readonly size: number;
 }
 
-/** Bytes on loan. They may be overwritten once released. */
+/** Bytes on loan. Release them exactly once, after which they may be overwritten. */
 export interface Slice {
   readonly bytes: Buffer;
   release(): void;

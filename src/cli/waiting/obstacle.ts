@@ -1,5 +1,6 @@
 import type { PersistedDataset } from '../../api/persisted-dataset.ts';
 import { findCondition } from '../../domain/conditions.ts';
+import { SERVING_FROM_CACHE } from '../../domain/dataset-verdicts.ts';
 
 /** What keeps a dataset from getting on, and how long it may before a command that waits gives up. */
 export interface Obstacle {
@@ -20,8 +21,6 @@ const STARTING_PATIENCE_MS = 600_000;
 const WORKING = ['Listing', 'Loading', 'ParentNotReady'];
 /** Those that mean a fault in the lineage. Any other is about executors that are on their way. */
 const FAULT = /^(Source|Parent|Transform|Checkpoint|Internal)/;
-/** A dataset that is all cached stays Ready through a fault, and only the message tells of it. */
-const SERVED_THROUGH_FAULT = /^Reads are served without the source\. (.*)$/s;
 
 export function isObserved({ metadata, status }: PersistedDataset): boolean {
   return status !== undefined && status.observedGeneration >= metadata.generation;
@@ -39,8 +38,7 @@ export function obstacleOf(dataset: PersistedDataset): Obstacle | undefined {
   const stalled = findCondition(dataset, 'Stalled');
   if (stalled?.status === 'True') return { ...stalled, patienceMs: STALLED_PATIENCE_MS };
   const ready = findCondition(dataset, 'Ready');
-  const fault = SERVED_THROUGH_FAULT.exec(ready?.message ?? '')?.[1];
-  if (fault !== undefined) return { reason: 'SourceUnavailable', message: fault, patienceMs: FAULT_PATIENCE_MS };
+  if (ready?.reason === SERVING_FROM_CACHE) return { ...ready, patienceMs: FAULT_PATIENCE_MS };
   if (!ready || ready.status === 'True' || WORKING.includes(ready.reason)) return undefined;
   return { ...ready, patienceMs: FAULT.test(ready.reason) ? FAULT_PATIENCE_MS : STARTING_PATIENCE_MS };
 }

@@ -8,6 +8,7 @@ import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import { inputId, isPinned, type Recipe, recipeFor, recipeId } from '../../domain/recipe.ts';
 import type { Input, Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
+import { noteGarbage } from '../../storage/garbage.ts';
 import type { SpoolEntry } from '../../storage/spool.ts';
 import type { Slice } from '../../storage/tier.ts';
 import type { DatasetState } from '../dataset/state.ts';
@@ -50,6 +51,7 @@ export class Workshop {
     try {
       for await (const chunk of source.read(input, range, signal)) {
         meter.sourceBytes += chunk.length;
+        noteGarbage(chunk.length);
         yield chunk;
       }
     } catch (error) {

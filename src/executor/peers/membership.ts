@@ -8,6 +8,8 @@ import { Peer } from './peer.ts';
 import { PeerUnavailable } from './protocol.ts';
 
 const HEARTBEAT_WAIT_MS = 500;
+/** When a cut heals, peers answer again one by one, within about a heartbeat's timeout. */
+const REUNION_MS = 5000;
 const LEADER_RETRY_MS = 200;
 const LEADER_ATTEMPTS = 75;
 
@@ -15,6 +17,7 @@ const LEADER_ATTEMPTS = 75;
 export class Membership {
   readonly peers = new Map<string, Peer>();
   #catalog: Catalog | undefined;
+  #outnumberedUntilMs = 0;
   readonly #placements = new LRUCache<string, Placement>({ max: 8 });
 
   constructor(
@@ -35,6 +38,14 @@ export class Membership {
   /** Every peer has been heard from, or given up for lost. Until then, a partition that seems absent may not be. */
   get informed(): boolean {
     return [...this.peers.values()].every((peer) => peer.report !== undefined || this.isLost(peer));
+  }
+
+  /**
+   * Most of the cluster has gone silent, now or a moment ago. It is then likelier that this executor is cut off, and
+   * that the copies it cannot see still exist.
+   */
+  get outnumbered(): boolean {
+    return Date.now() < this.#outnumberedUntilMs;
   }
 
   isLost(peer: Peer): boolean {
@@ -63,6 +74,8 @@ export class Membership {
   async heartbeat(): Promise<void> {
     const peers = [...this.peers.values()].filter((peer) => !peer.hanging);
     await within(HEARTBEAT_WAIT_MS, Promise.all(peers.map((peer) => peer.heartbeat())));
+    const silent = [...this.peers.values()].filter((peer) => peer.report && !peer.reachable).length;
+    if (2 * silent > this.peers.size + 1) this.#outnumberedUntilMs = Date.now() + REUNION_MS;
   }
 
   async nudge(): Promise<void> {

@@ -1,4 +1,4 @@
-import { crc32 } from 'node:zlib';
+import { crc32 } from '@node-rs/crc32';
 import { ROUTES } from '../../api/routes.ts';
 import { messageOf } from '../../domain/problem.ts';
 import { type Frame, type Reply, SocketPool } from '../../storage/socket-pool.ts';
@@ -43,7 +43,7 @@ export interface PeerSlice extends Slice {
 
 /** Fetches slices from one peer. Each is a request of its own, so a read can go on from another copy at any point. */
 export class SliceClient {
-  readonly #pool: SocketPool<Head>;
+  readonly #pool: SocketPool;
   #waiting = 0;
   #heardAtMs = 0;
   #watching = false;
@@ -56,7 +56,7 @@ export class SliceClient {
   ) {
     const { hostname, port } = new URL(endpoint);
     const address = { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port || 80) };
-    this.#pool = new SocketPool({ address, parseHead, timeoutMs: TIMEOUT_MS });
+    this.#pool = new SocketPool(address, TIMEOUT_MS);
   }
 
   /** Undefined when the peer has no copy, and in `load` mode no room for one. */
@@ -86,10 +86,8 @@ export class SliceClient {
   }
 
   #get(path: string, bodyBytes: number): Promise<Reply<Head>> {
-    return this.#pool.exchange(
-      `GET ${path} HTTP/1.1\r\nhost: larder\r\nauthorization: Bearer ${this.token()}\r\n\r\n`,
-      bodyBytes,
-    );
+    const request = `GET ${path} HTTP/1.1\r\nhost: larder\r\nauthorization: Bearer ${this.token()}\r\n\r\n`;
+    return this.#pool.exchange([request], bodyBytes, parseHead);
   }
 
   async #exchange(path: string, bodyBytes: number): Promise<Reply<Head>> {

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { crc32 } from 'node:zlib';
+import { crc32 } from '@node-rs/crc32';
 import { sliceBytes } from '../../domain/blocks.ts';
 import { LATE, within } from '../deadline.ts';
 import type { ServedSlice } from '../read/partition-reader.ts';

@@ -114,7 +114,9 @@ export class Repairer {
       if (theirs && holdings.length < snapshot.partitions.length && peer.reachable) agreed = false;
       peers.set(peer.name, { holdings, reachable: peer.reachable, confirmed: peer.askedAt > inventory.markedAt });
     }
-    const wantsAll = (entry.eager || state.activity.isFilling(entry)) && snapshot.header.lineageId === entry.lineageId;
+    const wantsAll =
+      ((entry.eager && !members.outnumbered) || state.activity.isFilling(entry)) &&
+      snapshot.header.lineageId === entry.lineageId;
     const { self, draining, size } = members;
     const copies = Math.min(entry.replication, size);
     return {

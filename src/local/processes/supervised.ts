@@ -11,6 +11,8 @@ const FAILURES_IN_A_LOOP = 3;
 
 export interface Supervision {
   command: readonly [string, ...string[]];
+  /** Added to this process's environment. */
+  env?: Record<string, string> | undefined;
   reaper: Pick<Reaper, 'add' | 'remove'>;
   log: Logger;
   /** Gets each line of output, and returns the words in it that could explain an exit. */
@@ -62,7 +64,11 @@ export class Supervised {
   #start(): void {
     const { command, reaper, onLine, onChange } = this.options;
     // In a group of its own, Ctrl-C does not reach it: Redis has to outlive its executor's last spill.
-    const child = spawn(command[0], command.slice(1), { detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
+    const child = spawn(command[0], command.slice(1), {
+      env: { ...process.env, ...this.options.env },
+      detached: true,
+      stdio: ['ignore', 'pipe', 'pipe'],
+    });
     const { pid } = child;
     let lastWords = '';
     this.#pid = pid;

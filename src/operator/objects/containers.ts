@@ -2,6 +2,7 @@ import type { V1Container, V1VolumeMount } from '@kubernetes/client-node';
 import type { CacheClusterSpec } from '../../api/cache-cluster.ts';
 import { EXECUTOR_PORT, ROUTES } from '../../api/routes.ts';
 import { quantityToBytes } from '../../api/units.ts';
+import { EXECUTOR_ENVIRONMENT } from '../../domain/executor-settings.ts';
 import { redisArguments, redisLimitBytes } from '../../domain/redis-settings.ts';
 import type { Wire } from '../../kube/kinds.ts';
 import { formatQuantity } from '../../kube/quantity.ts';
@@ -46,7 +47,10 @@ export function buildExecutorContainer(
       `--port=${EXECUTOR_PORT}`,
       `--memory-limit=${quantityToBytes(spec.memory)}`,
     ],
-    env: [{ name: 'POD_NAME', valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: 'metadata.name' } } }],
+    env: [
+      { name: 'POD_NAME', valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: 'metadata.name' } } },
+      ...Object.entries(EXECUTOR_ENVIRONMENT).map(([name, value]) => ({ name, value })),
+    ],
     ports: [{ name: 's3', containerPort: EXECUTOR_PORT, protocol: 'TCP' }],
     startupProbe: { ...probe(ROUTES.healthz), periodSeconds: 1, failureThreshold: 600 },
     readinessProbe: { ...probe(ROUTES.readyz), periodSeconds: 2, failureThreshold: 2 },

@@ -1,7 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
 import type { ByteRange } from '../../../domain/range.ts';
 
-const CHUNK_BYTES = 1024 * 1024;
+const CHUNK_BYTES = 256 * 1024;
 
 /** A range of an open file, in buffers that are the caller's to keep. It stops short if the file does. */
 export async function* fileChunks(handle: FileHandle, range: ByteRange, signal: AbortSignal): AsyncGenerator<Buffer> {
