@@ -23,7 +23,7 @@ export function podProblem({ pod, claim, report }: ExecutorState, nowMs: number)
   const scheduled = podCondition(pod, 'PodScheduled');
   const refusal = scheduled?.status === 'False' && ageMs >= SCHEDULING_PATIENCE_MS ? scheduled.message : undefined;
 
-  if (nowMs >= (stuckSinceMs(pod) ?? Infinity)) {
+  if (nowMs >= (stuckSinceMs(pod, claim) ?? Infinity)) {
     const message = `${name} is tied to a node that is down or closed to it. After replaceAfter it gets a new pod and volume.`;
     return { reason: 'NodeUnavailable', message, stalled: false };
   }

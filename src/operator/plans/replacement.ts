@@ -1,4 +1,4 @@
-import type { Pod } from '../../kube/kinds.ts';
+import type { Claim, Pod } from '../../kube/kinds.ts';
 import { type ExecutorState, isTerminating, podCondition } from './executor-state.ts';
 
 /** The scheduler says this only of a node that would take the pod but for its volume. */
@@ -21,13 +21,17 @@ export function planReplacement(
   nowMs: number,
 ): ReplacementPlan {
   const silent = executors.filter(({ report }) => !report);
-  const due = silent.filter(({ pod }) => pod && nowMs - (stuckSinceMs(pod) ?? Infinity) >= replaceAfterMs);
+  const due = silent.filter(
+    ({ pod, claim }) => pod && nowMs - (stuckSinceMs(pod, claim) ?? Infinity) >= replaceAfterMs,
+  );
   if (silent.length > Math.max(1, executors.length / 2)) return { spared: due };
   return { replace: due[0], spared: [] };
 }
 
 /** Since when the pod has been held by a node that is dead or closed to it, if it is. */
-export function stuckSinceMs(pod: Pod): number | undefined {
+export function stuckSinceMs(pod: Pod, claim?: Claim): number | undefined {
+  // It has been force-deleted already, and only someone's finalizer keeps it.
+  if (pod.metadata.deletionGracePeriodSeconds === 0) return undefined;
   const ready = podCondition(pod, 'Ready');
   const scheduled = podCondition(pod, 'PodScheduled');
   // A kubelet turns both conditions off. Only the node controller, speaking for a silent node, turns off just one.
@@ -36,7 +40,12 @@ export function stuckSinceMs(pod: Pod): number | undefined {
   }
   // This time is the end of the grace period, by which a live kubelet has removed the pod.
   if (isTerminating(pod)) return Date.parse(pod.metadata.deletionTimestamp ?? '');
-  if (scheduled?.status === 'False' && PINNED_BY_VOLUME.test(scheduled.message ?? '')) {
+  // Without a volume of its own, the pod is held by one of `sourceVolumes`, and a replacement would be too.
+  if (
+    claim?.status?.phase === 'Bound' &&
+    scheduled?.status === 'False' &&
+    PINNED_BY_VOLUME.test(scheduled.message ?? '')
+  ) {
     return Date.parse(scheduled.lastTransitionTime ?? '');
   }
   return undefined;

@@ -62,6 +62,7 @@ describe('replacement', () => {
   test('frees a pod that only its volume keeps from being scheduled, or that no kubelet removes', () => {
     const pinned = unschedulable(healthy(0), "2 node(s) didn't match PersistentVolume's node affinity");
     expect(replaced(pinned, healthy(1))).toEqual([0]);
+    expect(replaced({ ...pinned, claim: undefined }, healthy(1))).toEqual([]);
     expect(replaced({ ...crashed(healthy(0)), pod: deleted(crashed(healthy(0)).pod) }, healthy(1))).toEqual([0]);
   });
 
