@@ -5,6 +5,8 @@ import { join } from 'node:path';
 import { eventually } from '../../test/support/eventually.ts';
 import { reservePorts } from '../../test/support/larder.ts';
 
+const EMPTY_LISTING = '<ListBucketResult><IsTruncated>false</IsTruncated></ListBucketResult>';
+
 export interface Nginx extends AsyncDisposable {
   /** One with `sendfile` and one without. */
   direct: string[];
@@ -12,13 +14,13 @@ export interface Nginx extends AsyncDisposable {
   proxied: string[];
 }
 
-/** One worker each, as an executor is one process. A request with a query gets the folder's `listing.xml`, as from S3. */
+/** One worker each, as an executor is one process. A folder gives its `listing.xml`, so that Spark takes it for a bucket. */
 export async function startNginx(root: string): Promise<Nginx> {
   const ports = await reservePorts();
   const address = (at: number): string => `127.0.0.1:${ports.first + at}`;
   const direct = ['on', 'off'].map(
     (sendfile, at) => `server { listen ${address(at)}; root ${root}; sendfile ${sendfile}; output_buffers 2 256k;
-      location ~ ^/[^/]+/?$ { try_files $uri/listing.xml =404; } }`,
+      location ~ ^/[^/]+/?$ { if ($arg_prefix) { return 200 '${EMPTY_LISTING}'; } try_files $uri/listing.xml =404; } }`,
   );
   const proxies = [0, 1].map(
     (at) => `upstream origin${at} { server ${address(at)}; keepalive 16; keepalive_requests 1000000; }
@@ -44,7 +46,7 @@ async function launch(folder: string, servers: string[]): Promise<ReturnType<typ
   await mkdir(folder, { recursive: true });
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${folder};`);
   const settings = `daemon off; master_process off; pid ${folder}/pid; events { worker_connections 1024; }
-    http { access_log off; keepalive_requests 1000000; ${[...temporary, ...servers].join(' ')} }`;
+    http { access_log off; log_not_found off; keepalive_requests 1000000; ${[...temporary, ...servers].join(' ')} }`;
   await writeFile(join(folder, 'nginx.conf'), settings);
   return spawn('nginx', ['-e', 'stderr', '-c', join(folder, 'nginx.conf')], { stdio: ['ignore', 'ignore', 'inherit'] });
 }

@@ -8,6 +8,7 @@ from pyspark.sql import SparkSession, functions as F
 
 year_filter, rounds = sys.argv[1], int(sys.argv[2])
 spark = SparkSession.builder.getOrCreate()
+spark.sparkContext.setLogLevel("ERROR")
 
 
 def reports(table):
