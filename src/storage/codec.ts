@@ -18,7 +18,7 @@ const chunkSizeFor = (rawBytes: number): number => rawBytes + 1024;
 export async function encodeBlock(raw: Buffer): Promise<Buffer> {
   noteGarbage(raw.length);
   const params = { [constants.ZSTD_c_compressionLevel]: 1 };
-  const compressed = await compress(raw, { chunkSize: chunkSizeFor(raw.length), params });
+  const compressed = await compress(raw, { chunkSize: chunkSizeFor(raw.length), pledgedSrcSize: raw.length, params });
   return compressed.length < raw.length ? compressed : raw;
 }
 

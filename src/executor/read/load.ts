@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { BLOCK_BYTES, blockAt, blockBytes, blockCount } from '../../domain/blocks.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import type { BufferPool } from '../../storage/buffer-pool.ts';
@@ -70,7 +71,11 @@ export class Load {
         inFlight.runs--;
       }
     };
-    await Promise.all(Array.from({ length: runs }, work));
+    const first = work();
+    // The other runs would compete with the block that a reader is waiting for.
+    const [awaited] = this.#awaited.values();
+    if (awaited && runs > 1) await Promise.race([awaited.promise, first]).then(() => setImmediate());
+    await Promise.all([first, ...Array.from({ length: runs - 1 }, work)]);
     signal.removeEventListener('abort', onAbort);
     stop.signal.throwIfAborted();
   }

@@ -16,6 +16,8 @@ interface Response {
   lane: Lane;
   /** The slowest place that any byte has come from. Undefined until one has been sent. */
   from?: ServedFrom;
+  /** Of the next partition, once this one has been found cold. */
+  loadingAhead?: Promise<boolean> | undefined;
 }
 
 const slower = (a: ServedFrom | undefined, b: ServedFrom): ServedFrom =>
@@ -35,7 +37,8 @@ export class ObjectReader {
     const startedAt = performance.now();
     const response: Response = { snapshot, sink, lane: executor.lanes.enter() };
     try {
-      for (const span of snapshot.spans(object.key, range)) await this.#send(response, span);
+      const spans = snapshot.spans(object.key, range);
+      for (const [at, span] of spans.entries()) await this.#send(response, span, spans[at + 1]?.partition);
     } catch (error) {
       if (error instanceof SnapshotOutdated) {
         // Before the first byte, the request can still be answered from the snapshot that replaces this one.
@@ -54,7 +57,11 @@ export class ObjectReader {
     }
   }
 
-  async #send(response: Response, { partition, start, end }: ByteRange & { partition: Partition }): Promise<void> {
+  async #send(
+    response: Response,
+    { partition, start, end }: ByteRange & { partition: Partition },
+    next?: Partition,
+  ): Promise<void> {
     const { snapshot, lane } = response;
     const { pins } = this.state.executor.storage.blocks;
     const fetch = (offset: number): Promise<ServedSlice | undefined> => {
@@ -64,6 +71,8 @@ export class ObjectReader {
     };
     let ahead: Promise<ServedSlice | undefined> | undefined;
     let cold = false;
+    const loadedAhead = response.loadingAhead;
+    response.loadingAhead = undefined;
     pins.pin(partition.id);
     try {
       for (let offset = start; offset < end;) {
@@ -76,7 +85,8 @@ export class ObjectReader {
         offset += slice.bytes.length;
         if (lane.wide && offset < end) (ahead = fetch(offset)).catch(() => undefined);
         // A load outruns the reader that caused it, but what it fetched for that reader was not saved.
-        cold ||= slice.from === 'source';
+        cold ||= slice.from === 'source' || (loadedAhead !== undefined && (await loadedAhead));
+        if (cold && next) response.loadingAhead ??= this.#loadAhead(snapshot, next);
         try {
           await this.#write(response, slice.bytes, cold ? 'source' : slice.from);
         } finally {
@@ -87,6 +97,15 @@ export class ObjectReader {
       pins.unpin(partition.id);
       ahead?.then((slice) => slice?.release()).catch(() => undefined);
     }
+  }
+
+  /** Starts the load of a partition by asking for its first byte, and says whether it needed one. Never rejects. */
+  async #loadAhead(snapshot: Snapshot, partition: Partition): Promise<boolean> {
+    const slice = await this.partitions
+      .slice({ snapshot, partition, offset: 0, length: 1, more: true })
+      .catch(() => undefined);
+    slice?.release();
+    return slice?.from === 'source';
   }
 
   async #sendFromLineage(response: Response, partition: Partition, range: ByteRange): Promise<void> {
