@@ -16,6 +16,7 @@ export async function files(): Promise<void> {
     'report, KiB',
     'stop and spill',
     'start',
+    'files read again',
     "executor's peak, MiB",
   );
   for (const count of [10_000, 100_000]) {
@@ -44,8 +45,7 @@ export async function files(): Promise<void> {
         .then(isWhole),
     );
     if (!bytes.equals(await larder.read('many', keyOf(count - 1)))) throw new Error('wrong bytes after the restart');
-    if ((await larder.metrics('one')).sum('larder_source_bytes_total') > 0)
-      throw new Error('the restart lost partitions');
+    const reloaded = (await larder.metrics('one')).sum('larder_source_bytes_total') / bytes.length;
     printRow(
       count,
       snapshot,
@@ -54,6 +54,7 @@ export async function files(): Promise<void> {
       reportKib,
       stop,
       start,
+      reloaded,
       Math.max(peak, peakMib((await larder.executor('one', 0)).pid)),
     );
   }

@@ -13,6 +13,7 @@ import { chargeIn, type Held, transfer } from './transfer.ts';
 /** A refusal stands at least this long, so that a tier that fails its writes is not tried in a tight loop. */
 const REFUSAL_MS = 2000;
 const MAX_QUEUED_PROMOTIONS = 1024;
+const SPILLS_AT_ONCE = 32;
 
 export interface StorageEvents {
   evicted(dataset: string, tier: TierName): void;
@@ -173,8 +174,11 @@ export class BlockManager {
 
   /** Writes what may spill to disk, most recently used first, so that it survives the end of Redis. */
   async spillAll(): Promise<void> {
-    const fewAtOnce = pLimit(4);
-    await fewAtOnce.map(this.memory.ledger.items().reverse(), (copy) => this.#spill(copy));
+    const copies = this.memory.ledger.items().reverse().values();
+    const spillOn = async (): Promise<void> => {
+      for (const copy of copies) await this.#spill(copy);
+    };
+    await Promise.all(Array.from({ length: SPILLS_AT_ONCE }, spillOn));
   }
 
   #best(id: string): Held | undefined {
