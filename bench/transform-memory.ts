@@ -1,20 +1,20 @@
-// Runs transforms over 2 GB of Parquet under `larder up`, and prints the most memory that each process held.
-// It needs Linux, about 12 GB of disk and `npm run setup`:   node bench/transform-memory.ts
-import { execFile, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { readdirSync, readFileSync, statSync } from 'node:fs';
-import { mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
+// Runs transforms over 2 GB of Parquet in a pod, and prints the most memory that each process held. It needs the test
+// cluster and about 12 GB of disk:
+//
+//   npm run test:cluster -- up
+//   test/cluster/machine/cluster run node_modules/.bin/node --experimental-transform-types bench/transform-memory.ts
+import { mkdtempDisposable, readFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
 import { DuckDBInstance } from '@duckdb/node-api';
-import { stringify } from 'yaml';
 import type { PersistedDataset } from '../src/api/persisted-dataset.ts';
-import { API_VERSION } from '../src/api/resource.ts';
+import { findCondition } from '../src/domain/conditions.ts';
+import { HOST_ADDRESS, kubectl, run } from '../test/cluster/support/commands.ts';
+import { eventually } from '../test/support/eventually.ts';
+import { dataset } from '../test/support/larder/manifests.ts';
+import { startOrigin } from '../test/support/origin.ts';
+import { printHeader, printRow, verdict } from './rig/figures.ts';
 
-const LARDER = fileURLToPath(new URL('../bin/larder.js', import.meta.url));
 const CAP_MIB = 512;
 const FILES = 8;
 const ROWS_PER_FILE = 5_000_000;
@@ -26,86 +26,59 @@ const QUERIES = [
   { name: 'sort', sql: 'SELECT * FROM source ORDER BY a', rows: ROWS },
 ];
 
-async function makeInput(folder: string): Promise<number> {
-  await mkdir(folder);
+const TIMEOUT_MS = 900_000;
+/** The kernel keeps each process's peak, so a sample misses nothing that came before it. */
+const PEAKS = `sleep 1; for p in /proc/[0-9]*; do echo "$(tr '\\0' ' ' <$p/cmdline | head -c 99) $(grep VmHWM $p/status)"; done`;
+
+const namespace = `transform-memory-${process.pid}`;
+const inNamespace = (...args: string[]): Promise<string> => kubectl('--namespace', namespace, ...args);
+const origin = await startOrigin({ host: HOST_ADDRESS });
+
+async function makeInput(): Promise<number> {
+  await using folder = await mkdtempDisposable(join(tmpdir(), 'larder-bench-'));
+  const path = join(folder.path, 'input.parquet');
   const connection = await (await DuckDBInstance.create()).connect();
   const noise = ['a', 'b', 'c', 'd'].map((name, seed) => `(hash(range * 8 + ${seed}) >> 1)::BIGINT AS ${name}`);
   for (let file = 0; file < FILES; file++) {
     await connection.run(`COPY (SELECT range AS id, ${noise.join(', ')}, hex(hash(range * 8 + 4)) AS note
-      FROM range(${file * ROWS_PER_FILE}, ${(file + 1) * ROWS_PER_FILE})) TO '${folder}/${file}.parquet'`);
+      FROM range(${file * ROWS_PER_FILE}, ${(file + 1) * ROWS_PER_FILE})) TO '${path}'`);
+    origin.put(`input/${file}.parquet`, await readFile(path));
   }
   connection.closeSync();
-  return readdirSync(folder).reduce((sum, name) => sum + statSync(join(folder, name)).size, 0);
+  return origin.keys().reduce((sum, key) => sum + (origin.get(key)?.length ?? 0), 0);
 }
 
-function readOrEmpty(path: string): string {
-  try {
-    return readFileSync(path, 'utf8');
-  } catch {
-    return '';
-  }
-}
+async function measure({ name, sql, rows }: (typeof QUERIES)[number]): Promise<void> {
+  const executors = { memory: '16Mi', disk: { size: '40Gi' }, transformMemory: `${CAP_MIB}Mi` };
+  const spec = { source: { s3: origin.s3('input/') }, transform: { sql }, executors };
+  const manifest = dataset(name, { ...spec, storageLevel: 'DISK_ONLY', materialization: 'Eager' });
+  await run('kubectl', ['--namespace', namespace, 'apply', '--filename=-'], JSON.stringify(manifest));
 
-function descendantsOf(pid: number): number[] {
-  const children = readOrEmpty(`/proc/${pid}/task/${pid}/children`).split(' ').filter(Boolean).map(Number);
-  return children.flatMap((child) => [child, ...descendantsOf(child)]);
-}
-
-/** The kernel keeps each process's peak, so a sample misses nothing that came before it. */
-function samplePeaks(rootPid: number, peaksMib: { transform: number; executor: number }): void {
-  for (const pid of descendantsOf(rootPid)) {
-    const command = readOrEmpty(`/proc/${pid}/cmdline`);
-    const role = command.includes('transform/child') ? 'transform' : command.includes('\0executor\0') && 'executor';
-    const peakKib = Number(/VmHWM:\s*(\d+)/.exec(readOrEmpty(`/proc/${pid}/status`))?.[1] ?? 0);
-    if (role) peaksMib[role] = Math.max(peaksMib[role], Math.round(peakKib / 1024));
-  }
-}
-
-async function measure(folder: string, { name, sql, rows }: (typeof QUERIES)[number]): Promise<object> {
-  const [manifest, state] = [join(folder, `${name}.yaml`), join(folder, 'state')];
-  const spec = {
-    source: { volume: { path: 'input' } },
-    transform: { sql },
-    storageLevel: 'DISK_ONLY',
-    executors: { memory: '16Mi', disk: { size: '40Gi' }, transformMemory: `${CAP_MIB}Mi` },
-  };
-  await writeFile(manifest, stringify({ apiVersion: API_VERSION, kind: 'PersistedDataset', metadata: { name }, spec }));
-  const larder = async (...args: string[]): Promise<string> =>
-    (await promisify(execFile)(process.execPath, [LARDER, ...args, '--state', state])).stdout;
-
-  const up = spawn(process.execPath, [LARDER, 'up', '-f', manifest, '--state', state, '--port', '17070']);
-  let output = '';
-  for (const stream of [up.stdout, up.stderr]) stream.on('data', (chunk: Buffer) => (output += chunk.toString()));
-  const closed = once(up, 'close');
-  const peaksMib = { transform: 0, executor: 0 };
-  const sampler = setInterval(() => samplePeaks(up.pid ?? 0, peaksMib), 100);
-  try {
-    while (!output.includes('Running until Ctrl-C')) {
-      if (up.exitCode !== null) throw new Error(output);
-      await sleep(100);
+  const pod = `${name}-larder-0`;
+  const peaksMib = { 'transform/child': 0, 'main.js executor': 0 };
+  const done = await eventually(async () => {
+    const now = JSON.parse(await inNamespace('get', `pds/${name}`, '-o', 'json')) as PersistedDataset;
+    const sample = await inNamespace('exec', pod, '-c', 'executor', '--', 'sh', '-c', PEAKS);
+    for (const role of ['transform/child', 'main.js executor'] as const) {
+      const peakKib = Number(new RegExp(`${role}.*VmHWM:\\s*(\\d+)`).exec(sample)?.[1] ?? 0);
+      peaksMib[role] = Math.max(peaksMib[role], peakKib / 1024);
     }
-    const startedAtMs = performance.now();
-    await larder('count', name);
-    const seconds = Math.round((performance.now() - startedAtMs) / 1000);
-    const { status } = JSON.parse(await larder('get', name, '-o', 'json')) as PersistedDataset;
-    if (status?.rows !== rows) throw new Error(`${name} gave ${String(status?.rows)} rows, not ${rows}.`);
-    if (peaksMib.transform > CAP_MIB) throw new Error(`${name} held ${peaksMib.transform} MiB.`);
-    return { name, seconds, 'transform MiB': peaksMib.transform, 'executor MiB': peaksMib.executor };
-  } finally {
-    clearInterval(sampler);
-    up.kill();
-    await closed;
-    await rm(state, { recursive: true, force: true });
-  }
+    return ['Ready', 'Stalled'].some((type) => findCondition(now, type)?.status === 'True') && now;
+  }, TIMEOUT_MS);
+  if (done.status?.rows !== rows) throw new Error(`${name} did not give ${rows} rows: ${JSON.stringify(done.status)}`);
+
+  const restarts = await inNamespace('get', `pod/${pod}`, '-o', 'jsonpath={.status.containerStatuses[0].restartCount}');
+  const transformMib = peaksMib['transform/child'];
+  printRow(name, transformMib, verdict(transformMib, { atMost: CAP_MIB }, ''), peaksMib['main.js executor'], restarts);
+  await inNamespace('delete', `pds/${name}`);
 }
 
-const folder = await mkdtemp(join(tmpdir(), 'larder-bench-'));
+await kubectl('create', 'namespace', namespace);
 try {
-  const inputBytes = await makeInput(join(folder, 'input'));
-  console.log(`${(inputBytes / 1e9).toFixed(2)} GB of Parquet in ${FILES} files, with a cap of ${CAP_MIB} MiB`);
-  const results = [];
-  for (const query of QUERIES) results.push(await measure(folder, query));
-  console.table(results);
+  console.log(`${((await makeInput()) / 1e9).toFixed(2)} GB of Parquet in ${FILES} files`);
+  printHeader('query', "transform's peak, MiB", 'cap', "executor's peak, MiB", 'restarts');
+  for (const query of QUERIES) await measure(query);
 } finally {
-  await rm(folder, { recursive: true });
+  await kubectl('delete', 'namespace', namespace);
+  await origin.close();
 }

@@ -1,5 +1,6 @@
 import type { Manifest } from '../../src/control/runtime.ts';
 import { dataset, type DatasetSpec, type Larder, startLarder } from '../../test/support/larder.ts';
+import { seconds } from './figures.ts';
 
 export const LONG = { timeoutMs: 900_000 };
 
@@ -9,10 +10,10 @@ export async function larderWith(...clusters: Manifest[]): Promise<Larder & Asyn
   return Object.assign(larder, { [Symbol.asyncDispose]: () => larder.stop() });
 }
 
-/** Loads the folder of the dataset's name, unless the spec has a source. */
-export async function persist(larder: Larder, name: string, spec: Partial<DatasetSpec>): Promise<void> {
+/** Loads the folder of the dataset's name, unless the spec has a source. Returns the seconds from applied to Ready. */
+export async function persist(larder: Larder, name: string, spec: Partial<DatasetSpec>): Promise<number> {
   await larder.apply(dataset(name, { source: { volume: { path: name } }, materialization: 'Eager', ...spec }));
-  await larder.waitFor(name, 'Ready', LONG);
+  return seconds(() => larder.waitFor(name, 'Ready', LONG));
 }
 
 export async function unpersist(larder: Larder, name: string): Promise<void> {

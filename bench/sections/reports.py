@@ -1,6 +1,7 @@
 """Three reports on one year of lineitem, in one warmed Spark, from each place in turn. Prints JSON."""
 
 import json
+import statistics
 import sys
 import time
 
@@ -33,7 +34,11 @@ def from_origin():
 
 
 def one_round():
-    figures = {name: timed(lambda: spark.read.parquet(f"s3a://{name}/")) for name in ("larder", "nginx")}
+    # Whichever goes first pays for collecting the last round's cache, so each does in turn, and the median counts.
+    times = {"larder": [], "nginx": []}
+    for name in ("larder", "nginx", "nginx", "larder", "larder", "nginx"):
+        times[name].append(timed(lambda: spark.read.parquet(f"s3a://{name}/")))
+    figures = {name: statistics.median(each) for name, each in times.items()}
     persisted = []
     figures["first"] = timed(lambda: persisted.append(from_origin().persist()) or persisted[0])
     figures["warm"] = timed(lambda: persisted[0])

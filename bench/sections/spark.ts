@@ -4,7 +4,7 @@ import { clientSettings } from '../../src/control/client-settings.ts';
 import { installClients } from '../../test/clients/install.ts';
 import { cacheCluster, type Larder } from '../../test/support/larder.ts';
 import { type Origin, startOrigin } from '../../test/support/origin.ts';
-import { interleave, printRatio, printRatioHeader, seconds } from '../rig/figures.ts';
+import { interleave, printRatio, printRatioHeader } from '../rig/figures.ts';
 import { larderWith, persist, unpersist } from '../rig/larder.ts';
 import { lineitem } from '../rig/lineitem.ts';
 import { startNginx } from '../rig/nginx.ts';
@@ -70,7 +70,7 @@ export async function spark(): Promise<void> {
   );
 }
 
-/** From the apply until status says Ready. The dataset of the last round stays. */
+/** From when `larder up` has read the manifest until status says Ready. The dataset of the last round stays. */
 async function filling(larder: Larder, origin: Origin, env: NodeJS.ProcessEnv): Promise<void> {
   const spec = {
     source: { s3: origin.s3('lineitem/') },
@@ -79,7 +79,7 @@ async function filling(larder: Larder, origin: Origin, env: NodeJS.ProcessEnv): 
   };
   const ours = async (): Promise<number> => {
     await unpersist(larder, 'larder');
-    return seconds(() => persist(larder, 'larder', spec));
+    return persist(larder, 'larder', spec);
   };
   const theirs = async (): Promise<number> => {
     const secret = clientSettings('duckdb', { bucket: 'lake', endpoint: origin.endpoint, key: ANY_KEY });

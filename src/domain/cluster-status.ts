@@ -47,6 +47,14 @@ export function clusterStatus(cluster: CacheCluster, seen: ClusterObservation, n
   };
 }
 
+/** Why a cluster that has been deleted still runs. */
+export function clusterInUse(users: readonly { metadata: { name: string } }[]): ProblemReport {
+  const names = users.map(({ metadata }) => metadata.name).sort();
+  const listed = names.slice(0, 10).join(', ') + (names.length > 10 ? ` and ${names.length - 10} more` : '');
+  const message = `The cluster is not deleted while it is in use by ${listed}. Delete them, or move them to another cluster.`;
+  return { reason: 'ClusterInUse', message, stalled: true };
+}
+
 function readyVerdict({ catalog, reports, problem }: ClusterObservation): Verdict {
   if (problem) return no(problem.reason, problem.message);
   const names = catalog.members.map(({ name }) => name);

@@ -113,7 +113,9 @@ function isAgreed({ reports, snapshot }: Census): boolean {
 
 function handledRequests({ requests }: CatalogDataset, { reports, snapshot }: Census, before: Requests = {}): Requests {
   const done: Record<keyof Requests, boolean> = {
-    refresh: reports.every((report) => report.deferred || (snapshot && report.snapshot?.refresh === requests.refresh)),
+    refresh: snapshot
+      ? reports.every((report) => report.snapshot?.refresh === requests.refresh)
+      : reports.some(({ deferred }) => deferred),
     clear: reports.every(({ cleared }) => cleared === requests.clear),
     fill: reports.every(({ filled }) => filled === requests.fill),
   };

@@ -13,6 +13,10 @@ export function newPeerToken(): string {
   return randomBytes(32).toString('hex');
 }
 
+export function readerSecretName(dataset: string): string {
+  return `${dataset}-larder`;
+}
+
 /** The values of a dataset's Secret. */
 export function readerEnvironment(key: AccessKey, endpoint: string): Record<string, string> {
   return {

@@ -1,5 +1,5 @@
 import type { ServedFrom, Usage } from '../api/report.ts';
-import { encodeBlock } from '../storage/codec.ts';
+import { encodedLength } from '../storage/codec.ts';
 
 export const ERROR_KINDS = [
   'source',
@@ -34,7 +34,7 @@ export class Meter {
   /** Now and then compresses a block, to tell whether a serialized level would save room. */
   async sampleCompression(raw: Buffer): Promise<void> {
     if (this.#sample.offered++ % SAMPLE_EVERY !== 0) return;
-    const { length } = await encodeBlock(raw);
+    const length = await encodedLength(raw);
     this.#sample.rawBytes += raw.length;
     this.#sample.storedBytes += length;
   }

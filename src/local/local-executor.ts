@@ -72,7 +72,7 @@ export class LocalExecutor {
     if (failure === undefined) return undefined;
     const subject = this.#executor.failure === undefined ? `The Redis of ${this.plan.name}` : this.plan.name;
     const message = `${subject} keeps exiting (${failure}). It is restarted until the cause is mended.`;
-    return { reason: 'CrashLoopBackOff', message, stalled: true };
+    return { reason: 'CrashLooping', message, stalled: true };
   }
 
   /** The executor has `graceMs` to finish its responses and spill. Redis has nothing to save. */

@@ -4,8 +4,6 @@ import { clusterNameTaken, clusterNotFound } from '../domain/dataset-status.ts';
 import { changeSpec, isLive, markDeleted, newCluster } from './records.ts';
 import { named, type State, type StoredCluster, type StoredDataset } from './state/format.ts';
 
-const MAX_NAMES_SHOWN = 10;
-
 /** The cluster that holds a dataset, or why none does. */
 export function placeOf(state: State, { metadata, spec }: StoredDataset): StoredCluster | ProblemReport {
   const name = spec.cluster ?? metadata.name;
@@ -37,14 +35,4 @@ export function settleClusters(state: State): void {
       cluster.metadata.deletionTimestamp = undefined;
     }
   }
-}
-
-/** Why a cluster that has been deleted still runs. */
-export function deletionProblem(state: State, cluster: StoredCluster): ProblemReport | undefined {
-  if (isLive(cluster)) return undefined;
-  const names = datasetsOn(state, cluster).map(({ metadata }) => metadata.name);
-  const more = names.length > MAX_NAMES_SHOWN ? ` and ${names.length - MAX_NAMES_SHOWN} more` : '';
-  const users = names.slice(0, MAX_NAMES_SHOWN).join(', ') + more;
-  const message = `The cluster is not deleted while it is in use by ${users}. Delete them, or move them to another cluster.`;
-  return { reason: 'ClusterInUse', message, stalled: true };
 }

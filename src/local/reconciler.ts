@@ -1,15 +1,16 @@
 import type { CatalogDataset } from '../api/catalog.ts';
 import { ExecutorClient } from '../control/executor-client.ts';
 import { planDataset } from '../domain/catalog-plan.ts';
-import { clusterStatus } from '../domain/cluster-status.ts';
+import { clusterStatus, clusterInUse } from '../domain/cluster-status.ts';
 import { datasetStatus, unplacedStatus } from '../domain/dataset-status.ts';
+import { readerSecretName } from '../domain/reader-key.ts';
 import { LocalCluster } from './local-cluster.ts';
 import type { Machine } from './local-executor.ts';
-import { datasetsOn, deletionProblem, placeOf, settleClusters } from './ownership.ts';
+import { datasetsOn, placeOf, settleClusters } from './ownership.ts';
 import { isLive } from './records.ts';
 import type { StateFolder } from './state/folder.ts';
 import type { State, StoredCluster, StoredDataset } from './state/format.ts';
-import { ReaderSecrets, readerSecretName } from './state/reader-secrets.ts';
+import { ReaderSecrets } from './state/reader-secrets.ts';
 import { StatusBoard } from './status-board.ts';
 import { type Access, surroundingsOf } from './surroundings.ts';
 
@@ -99,7 +100,7 @@ export class Reconciler {
 
     const nowMs = Date.now();
     // Its datasets are served as before, so a deletion that is held back is the cluster's problem alone.
-    const problem = deletionProblem(state, record) ?? seen.problem;
+    const problem = isLive(record) ? seen.problem : clusterInUse(datasets);
     board.setCluster(record, clusterStatus(board.cluster(record), { ...seen, problem }, nowMs));
     for (const dataset of datasets) {
       const [resource, entry] = [board.dataset(dataset), entries.get(dataset)];

@@ -5,10 +5,9 @@ import type { PersistedDataset } from '../api/persisted-dataset.ts';
 import type { Surroundings } from '../domain/catalog-plan.ts';
 import { findCondition } from '../domain/conditions.ts';
 import { messageOf, Problem } from '../domain/problem.ts';
-import { readerEnvironment } from '../domain/reader-key.ts';
+import { readerEnvironment, readerSecretName } from '../domain/reader-key.ts';
 import { isLive } from './records.ts';
 import { named, type State, type StoredDataset } from './state/format.ts';
-import { readerSecretName } from './state/reader-secrets.ts';
 
 /** Why a dataset is not Ready when no executor has told what it holds. */
 const UNHEARD_REASONS = [undefined, 'Starting', 'NoExecutors'];

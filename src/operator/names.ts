@@ -41,10 +41,6 @@ export function catalogSecretName(cluster: string): string {
   return `${cluster}-larder-catalog`;
 }
 
-export function readerSecretName(dataset: string): string {
-  return `${dataset}-larder`;
-}
-
 /** An executor's name is its pod's. */
 export function executorName(cluster: string, ordinal: number): string {
   return `${workloadName(cluster)}-${ordinal}`;

@@ -5,9 +5,9 @@ import { BLOCK_BYTES, blockAt, blockBytes, blockCount } from '../domain/blocks.t
 import { messageOf } from '../domain/problem.ts';
 import { TierLedger } from '../domain/tier-ledger.ts';
 import { decodeBlock } from './codec.ts';
-import { type Copy, owned, type Slice, type Tier, type TierName } from './tier.ts';
+import { type Copy, owned, type Slice, type Tier, type TierName, withSlice } from './tier.ts';
 
-const DECODED_CACHE_BYTES = 4 * BLOCK_BYTES;
+const DECODED_BLOCKS = 4;
 
 export interface BlockStoreOptions {
   tier: Tier;
@@ -25,10 +25,7 @@ export class BlockStore {
   readonly ledger = new TierLedger<Copy>();
   readonly #oneEviction = pLimit(1);
   /** Small reads of a compressed block tend to come together, and each would decode all of it. */
-  readonly #decoded = new LRUCache<string, Buffer>({
-    maxSize: DECODED_CACHE_BYTES,
-    sizeCalculation: (raw) => raw.length,
-  });
+  readonly #decoded = new LRUCache<string, Slice>({ max: DECODED_BLOCKS, dispose: (raw) => raw.release() });
 
   constructor(private readonly options: BlockStoreOptions) {
     this.tier = options.tier;
@@ -107,14 +104,15 @@ export class BlockStore {
 
   async #readCompressed(copy: Copy, block: number, start: number, length: number): Promise<Slice> {
     const key = `${copy.id}:${block}`;
+    const rawBytes = blockBytes(copy.size, block);
     let raw = this.#decoded.get(key);
     if (!raw) {
-      const stored = await this.tier.read(copy, block, 0, copy.blocks[block]?.length ?? 0);
-      raw = await decodeBlock(stored.bytes, blockBytes(copy.size, block)).finally(() => stored.release());
+      const stored = this.tier.read(copy, block, 0, copy.blocks[block]?.length ?? 0);
+      raw = await withSlice(stored, (bytes) => decodeBlock(bytes, rawBytes));
+      if (length === rawBytes) return raw;
+      this.#decoded.set(key, raw);
     }
-    if (length === raw.length) return owned(raw);
-    this.#decoded.set(key, raw);
-    // A copy, so that a reader that stalls on a small slice does not keep the whole block alive.
-    return owned(Buffer.from(raw.subarray(start, start + length)));
+    // A copy, since the cache frees the block whenever another takes its place.
+    return owned(Buffer.from(raw.bytes.subarray(start, start + length)));
   }
 }

@@ -1,8 +1,7 @@
 import { promisify } from 'node:util';
 import { constants, zstdCompress, zstdDecompress, type ZstdOptions } from 'node:zlib';
 import pLimit from 'p-limit';
-import { noteGarbage } from './garbage.ts';
-import { CorruptBlock } from './tier.ts';
+import { CorruptBlock, owned, type Slice, withSlice } from './tier.ts';
 
 /** Each call has its context and output from the start, also while it waits for one of the process's few threads. */
 const fewAtOnce = pLimit(3);
@@ -14,20 +13,37 @@ const decompress = (stored: Buffer, options: ZstdOptions): Promise<Buffer> =>
 /** One output buffer with room to spare takes one trip to the thread pool, where the default would take 64. */
 const chunkSizeFor = (rawBytes: number): number => rawBytes + 1024;
 
-/** zstd at its fastest standard level. A block that does not shrink is returned as it is. */
-export async function encodeBlock(raw: Buffer): Promise<Buffer> {
-  noteGarbage(raw.length);
-  const params = { [constants.ZSTD_c_compressionLevel]: 1 };
-  const compressed = await compress(raw, { chunkSize: chunkSizeFor(raw.length), pledgedSrcSize: raw.length, params });
-  return compressed.length < raw.length ? compressed : raw;
+/**
+ * Frees zlib's output on release. Only a full collection would otherwise, and one every 20 blocks costs twice what the
+ * codec does. A small output is part of Node's shared pool, and must stay.
+ */
+function freedOnRelease(bytes: Buffer): Slice {
+  const memory = bytes.buffer as ArrayBuffer;
+  const release = (): void => {
+    if (memory.byteLength > Buffer.poolSize) memory.transfer(0);
+  };
+  return { bytes, release };
 }
 
-export async function decodeBlock(stored: Buffer, rawBytes: number): Promise<Buffer> {
-  noteGarbage(rawBytes);
+/** zstd at its fastest standard level. A block that does not shrink is returned as it is. */
+export async function encodeBlock(raw: Buffer): Promise<Slice> {
+  const params = { [constants.ZSTD_c_compressionLevel]: 1 };
+  const options = { chunkSize: chunkSizeFor(raw.length), pledgedSrcSize: raw.length, params };
+  const compressed = freedOnRelease(await compress(raw, options));
+  if (compressed.bytes.length < raw.length) return compressed;
+  compressed.release();
+  return owned(raw);
+}
+
+export function encodedLength(raw: Buffer): Promise<number> {
+  return withSlice(encodeBlock(raw), ({ length }) => length);
+}
+
+export async function decodeBlock(stored: Buffer, rawBytes: number): Promise<Slice> {
   const options = { chunkSize: chunkSizeFor(rawBytes), maxOutputLength: rawBytes };
   const raw = await decompress(stored, options).catch((cause: unknown) => {
     throw new CorruptBlock('a compressed block does not decode', { cause });
   });
   if (raw.length !== rawBytes) throw new CorruptBlock(`a block decoded to ${raw.length} bytes, not ${rawBytes}`);
-  return raw;
+  return freedOnRelease(raw);
 }

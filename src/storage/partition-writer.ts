@@ -3,7 +3,7 @@ import { blockCount } from '../domain/blocks.ts';
 import { messageOf } from '../domain/problem.ts';
 import type { BlockStore } from './block-store.ts';
 import { encodeBlock } from './codec.ts';
-import { type Copy, measure, type PartitionRef, type Slice } from './tier.ts';
+import { type Copy, measure, type PartitionRef, type Slice, withSlice } from './tier.ts';
 
 /** A tier would not take a partition after all: the disk is full, or Redis went away. */
 export class WriteFailed extends Error {}
@@ -36,7 +36,8 @@ export class PartitionWriter {
   }
 
   async put(block: number, raw: Buffer): Promise<void> {
-    await this.putStored(block, this.copy.serialized ? await encodeBlock(raw) : raw);
+    if (this.copy.serialized) await withSlice(encodeBlock(raw), (stored) => this.putStored(block, stored));
+    else await this.putStored(block, raw);
   }
 
   async putStored(block: number, stored: Buffer): Promise<void> {

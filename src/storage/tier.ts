@@ -59,3 +59,12 @@ export function measure(copy: Copy, tier: Pick<Tier, 'charge'>): void {
 export function owned(bytes: Buffer): Slice {
   return { bytes, release: () => undefined };
 }
+
+export async function withSlice<T>(coming: Promise<Slice>, use: (bytes: Buffer) => T | Promise<T>): Promise<T> {
+  const slice = await coming;
+  try {
+    return await use(slice.bytes);
+  } finally {
+    slice.release();
+  }
+}

@@ -1,8 +1,8 @@
 import { BLOCK_BYTES, blockBytes } from '../domain/blocks.ts';
 import type { BlockStore } from './block-store.ts';
-import { encodeBlock } from './codec.ts';
+import { encodedLength } from './codec.ts';
 import { PartitionWriter } from './partition-writer.ts';
-import type { Copy, Slice } from './tier.ts';
+import { type Copy, type Slice, withSlice } from './tier.ts';
 
 export interface Held {
   store: BlockStore;
@@ -15,7 +15,7 @@ export async function chargeIn(target: BlockStore, { store, copy }: Held, serial
   if (!serialized) return target.rawCharge(copy.size);
   const lengths: number[] = [];
   for (const block of copy.blocks.keys()) {
-    lengths.push(await using(readRaw(store, copy, block), async (raw) => (await encodeBlock(raw)).length));
+    lengths.push(await withSlice(readRaw(store, copy, block), encodedLength));
   }
   return target.tier.charge(lengths);
 }
@@ -35,8 +35,8 @@ export async function transfer(
   let committed = false;
   try {
     for (const [block, { length } = { length: 0 }] of copy.blocks.entries()) {
-      if (copy.serialized !== serialized) await using(readRaw(store, copy, block), (raw) => writer.put(block, raw));
-      else await using(store.tier.read(copy, block, 0, length), (stored) => writer.putStored(block, stored));
+      if (copy.serialized !== serialized) await withSlice(readRaw(store, copy, block), (raw) => writer.put(block, raw));
+      else await withSlice(store.tier.read(copy, block, 0, length), (stored) => writer.putStored(block, stored));
     }
     if (store.holds(copy)) {
       await writer.commit();
@@ -50,9 +50,4 @@ export async function transfer(
 
 function readRaw(store: BlockStore, copy: Copy, block: number): Promise<Slice> {
   return store.read(copy, block * BLOCK_BYTES, blockBytes(copy.size, block));
-}
-
-async function using<T>(reading: Promise<Slice>, use: (bytes: Buffer) => Promise<T>): Promise<T> {
-  const slice = await reading;
-  return use(slice.bytes).finally(() => slice.release());
 }

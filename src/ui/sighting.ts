@@ -2,6 +2,7 @@ import type { PersistedDataset } from '../api/persisted-dataset.ts';
 import type { DatasetReport, ExecutorReport, SnapshotHeader } from '../api/report.ts';
 import { isNewer } from '../domain/census.ts';
 import { decodeHoldings, has, type Holdings, IN_MEMORY, NO_ROOM, ON_DISK } from '../domain/holdings.ts';
+import { sameLayout } from '../domain/snapshot.ts';
 
 /** One round of asking a cluster's executors. */
 export interface Survey {
@@ -31,7 +32,7 @@ export function currentHoldings(sightings: readonly Sighting[]): {
   for (const { report } of sightings) {
     if (report.snapshot && isNewer(report.snapshot, snapshot)) snapshot = report.snapshot;
   }
-  const current = sightings.filter(({ report }) => snapshot && report.snapshot?.id === snapshot.id);
+  const current = sightings.filter(({ report }) => sameLayout(report.snapshot, snapshot));
   const holdings = new Map(current.map(({ executor, report }) => [executor.name, decodeHoldings(report.holdings)]));
   return { snapshot, holdings };
 }

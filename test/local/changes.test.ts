@@ -124,6 +124,18 @@ test.concurrent(
   },
 );
 
+test.concurrent(
+  'a refresh of a lazy transform that has never run is answered, and reads nothing',
+  async ({ expect }) => {
+    origin.put('unread/a.csv', 'n\n1\n');
+    await larder.apply(
+      dataset('unread', { source: { s3: origin.s3('unread/') }, transform: { sql: 'FROM source' }, cluster: 'shared' }),
+    );
+    expect((await larder.request('unread', 'refresh')).status?.snapshot).toBeUndefined();
+    expect(origin.traffic('unread/a.csv').bytes).toBe(0);
+  },
+);
+
 test.concurrent('a changed source ends in the same state as a fresh apply', async ({ expect }) => {
   const table = await new Table(larder, origin, 'moved', [10 * KIB]).persist({
     cluster: 'shared',

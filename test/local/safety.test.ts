@@ -4,7 +4,7 @@ import { connect } from 'node:net';
 import { GetObjectCommand } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { MAX_HEADER_BYTES } from '../../src/domain/limits.ts';
+import { MAX_CONNECTIONS, MAX_HEADER_BYTES } from '../../src/domain/limits.ts';
 import { cacheCluster, dataset, type Larder, startLarder, WAIT } from '../support/larder.ts';
 import { type Origin, startOrigin } from '../support/origin.ts';
 import { KIB, MIB, Table } from '../support/table.ts';
@@ -60,6 +60,18 @@ test("probes and metrics need no key, and neither they nor the log show the read
 test('a request whose head is past the limit is refused', async () => {
   const response = await fetch(`${endpoint}/events/part-000`, { headers: { padding: 'x'.repeat(MAX_HEADER_BYTES) } });
   expect(response.status).toBe(431);
+});
+
+test('a connection past the limit is closed at once, and the executor goes on when the others have gone', async () => {
+  const { port, hostname } = new URL(endpoint);
+  const sockets = Array.from({ length: MAX_CONNECTIONS + 1 }, () =>
+    connect(Number(port), hostname)
+      .on('error', () => undefined)
+      .resume(),
+  );
+  await expect.poll(() => sockets.some(({ destroyed }) => destroyed), { timeout: 20_000 }).toBe(true);
+  for (const socket of sockets) socket.destroy();
+  await expect.poll(() => table.scan().then(() => 'read'), WAIT).toBe('read');
 });
 
 test('readers that stop reading hold up no other, and what they pinned is free once they go', async () => {

@@ -8,10 +8,10 @@ import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import { inputId, isPinned, type Recipe, recipeFor, recipeId } from '../../domain/recipe.ts';
 import type { Input, Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
-import { noteGarbage } from '../../storage/garbage.ts';
 import type { SpoolEntry } from '../../storage/spool.ts';
 import type { Slice } from '../../storage/tier.ts';
 import type { DatasetState } from '../dataset/state.ts';
+import { noteGarbage } from './garbage.ts';
 
 const MAX_DOWNLOADS = 4;
 const RESERVE_STEP_BYTES = 4 * 2 ** 20;

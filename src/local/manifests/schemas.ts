@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { cacheClusterSpecSchema } from '../../api/cache-cluster.ts';
+import { cacheClusterSpecSchema, clusterNameRule } from '../../api/cache-cluster.ts';
 import { bucketNameRule, persistedDatasetSpecSchema } from '../../api/persisted-dataset.ts';
 import { API_VERSION, objectName } from '../../api/resource.ts';
 
@@ -56,13 +56,15 @@ export const persistedDatasetManifestSchema = z
   .refine(bucketNameRule.holds, { error: bucketNameRule.message, path: ['metadata', 'name'] });
 export type DatasetManifest = z.infer<typeof persistedDatasetManifestSchema>;
 
-export const cacheClusterManifestSchema = z.strictObject({
-  apiVersion: z.literal(API_VERSION),
-  kind: z.literal('CacheCluster'),
-  metadata: metadataSchema,
-  spec: cacheClusterSpecSchema.prefault({}),
-  status: setByServer,
-});
+export const cacheClusterManifestSchema = z
+  .strictObject({
+    apiVersion: z.literal(API_VERSION),
+    kind: z.literal('CacheCluster'),
+    metadata: metadataSchema,
+    spec: cacheClusterSpecSchema.prefault({}),
+    status: setByServer,
+  })
+  .refine(clusterNameRule.holds, { error: clusterNameRule.message, path: ['metadata', 'name'] });
 export type ClusterManifest = z.infer<typeof cacheClusterManifestSchema>;
 
 const secretKey = z.string().regex(/^[-\w.]{1,253}$/, 'must be letters, digits, hyphens, underscores and dots');

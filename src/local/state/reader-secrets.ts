@@ -2,13 +2,9 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseEnv } from 'node:util';
 import type { AccessKey } from '../../api/catalog.ts';
-import { newReaderKey, readerEnvironment } from '../../domain/reader-key.ts';
+import { newReaderKey, readerEnvironment, readerSecretName } from '../../domain/reader-key.ts';
 import type { StoredMetadata } from './format.ts';
 import { keepPrivateFile, readIfPresent } from './private-file.ts';
-
-export function readerSecretName(datasetName: string): string {
-  return `${datasetName}-larder`;
-}
 
 /** Each dataset's Secret, as a file of `NAME=value` lines. As on Kubernetes, deleting one issues a new key. */
 export class ReaderSecrets {

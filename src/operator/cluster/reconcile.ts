@@ -1,7 +1,7 @@
 import type { CacheCluster, CacheClusterStatus } from '../../api/cache-cluster.ts';
 import type { ProblemReport } from '../../api/catalog.ts';
 import type { PersistedDataset } from '../../api/persisted-dataset.ts';
-import { clusterStatus } from '../../domain/cluster-status.ts';
+import { clusterStatus, clusterInUse } from '../../domain/cluster-status.ts';
 import { no, reconcilingVerdict, stalledVerdict, stampConditions } from '../../domain/conditions.ts';
 import type { ObjectName } from '../../kube/kinds.ts';
 import type { Outcome } from '../../kube/work-queue.ts';
@@ -37,7 +37,7 @@ export async function reconcileCluster(context: Context, name: ObjectName): Prom
   if (!findings) return { againInMs: 1000 };
   watch.record(findings);
 
-  const problem = isTerminating(cluster) ? inUse(users) : findings.problem;
+  const problem = isTerminating(cluster) ? clusterInUse(users) : findings.problem;
   await writer.setStatus(caches.clusters, cluster, statusOf(cluster, watch, problem));
   return findings.problem && recheckAfter(findings.problem);
 }
@@ -88,11 +88,4 @@ function statusOf(cluster: CacheCluster, watch: ClusterWatch, problem: ProblemRe
   };
   const conditions = stampConditions(verdicts, cluster, Date.now());
   return { observedGeneration: metadata.generation, conditions, replicas: 0, selector };
-}
-
-function inUse(users: PersistedDataset[]): ProblemReport {
-  const names = users.map(({ metadata }) => metadata.name).sort();
-  const listed = names.slice(0, 10).join(', ') + (names.length > 10 ? ` and ${names.length - 10} more` : '');
-  const message = `The deletion waits for these datasets, which use the cluster: ${listed}. Delete or move them.`;
-  return { reason: 'InUse', message, stalled: true };
 }

@@ -3,11 +3,11 @@ import type { AccessKey } from '../../api/catalog.ts';
 import type { PersistedDataset } from '../../api/persisted-dataset.ts';
 import { clusterNameTaken, clusterNotFound, unplacedStatus } from '../../domain/dataset-status.ts';
 import { Problem } from '../../domain/problem.ts';
-import { newReaderKey } from '../../domain/reader-key.ts';
+import { newReaderKey, readerSecretName } from '../../domain/reader-key.ts';
 import type { ObjectName } from '../../kube/kinds.ts';
 import type { Outcome } from '../../kube/work-queue.ts';
 import type { Context } from '../context.ts';
-import { clusterEndpoint, readerSecretName } from '../names.ts';
+import { clusterEndpoint } from '../names.ts';
 import { ownership } from '../objects/metadata.ts';
 import { buildOwnCluster } from '../objects/own-cluster.ts';
 import { buildReaderSecret, readReaderKey } from '../objects/reader-secret.ts';
@@ -31,7 +31,8 @@ export async function reconcileDataset(context: Context, name: ObjectName): Prom
   try {
     const cluster = await place(context, dataset);
     const key = await ensureReaderKey(context, dataset, cluster);
-    return await reportDataset(context, dataset, cluster, key);
+    await reportDataset(context, dataset, cluster, key);
+    return undefined;
   } catch (error) {
     const problem = reportable(error);
     await writer.setStatus(caches.datasets, dataset, unplacedStatus(dataset, problem, Date.now()));

@@ -1,9 +1,9 @@
 import type { PersistedDataset } from '../../api/persisted-dataset.ts';
 import { clusterNameOf } from '../../domain/catalog-plan.ts';
+import { readerSecretName } from '../../domain/reader-key.ts';
 import type { Outcome } from '../../kube/work-queue.ts';
 import type { Context } from '../context.ts';
 import { hasWaitedEnough } from '../deletion-wait.ts';
-import { readerSecretName } from '../names.ts';
 import { ownership } from '../objects/metadata.ts';
 import { isPlacedOn } from '../objects/own-cluster.ts';
 

@@ -2,10 +2,9 @@ import type { AccessKey } from '../../api/catalog.ts';
 import type { PersistedDataset } from '../../api/persisted-dataset.ts';
 import { GROUP } from '../../api/resource.ts';
 import { digest } from '../../domain/digest.ts';
-import { readerEnvironment } from '../../domain/reader-key.ts';
+import { readerEnvironment, readerSecretName } from '../../domain/reader-key.ts';
 import type { Draft, Secret } from '../../kube/kinds.ts';
 import { decodeSecret, encodeSecret } from '../../kube/secret-data.ts';
-import { readerSecretName } from '../names.ts';
 import { ownedMetadata } from './metadata.ts';
 
 /** Tells a key that the operator issued from one that someone typed over it. */

@@ -1,10 +1,11 @@
 import { describe, expect, it } from 'vitest';
 import { REQUEST_ANNOTATIONS } from '../../../src/api/persisted-dataset.ts';
 import type { Manifest } from '../../../src/control/runtime.ts';
+import { clusterInUse } from '../../../src/domain/cluster-status.ts';
 import { diskProblem } from '../../../src/local/disk.ts';
 import { type Declaration, parseManifests } from '../../../src/local/manifests/parse.ts';
 import { persistedDatasetManifestSchema } from '../../../src/local/manifests/schemas.ts';
-import { deletionProblem, placeOf, settleClusters } from '../../../src/local/ownership.ts';
+import { datasetsOn, placeOf, settleClusters } from '../../../src/local/ownership.ts';
 import { isLive } from '../../../src/local/records.ts';
 import { ResourceStore } from '../../../src/local/resource-store.ts';
 import type { StoredCluster } from '../../../src/local/state/format.ts';
@@ -105,7 +106,7 @@ describe('a stored cluster', () => {
   it('is not deleted while it is in use, and says by what', () => {
     const user = events({ cluster: 'shared' });
     const store = declare(storeWith(cacheCluster('shared'), user), user);
-    expect(deletionProblem(store.state, onlyCluster(store))?.message).toContain('in use by events');
+    expect(clusterInUse(datasetsOn(store.state, onlyCluster(store))).message).toContain('in use by events');
     expect(declare(store).state.clusters).toEqual([]);
   });
 

@@ -9,7 +9,7 @@ const collect = runInNewContext('gc') as NodeJS.GCFunction;
 let uncollectedBytes = 0;
 
 /**
- * Says that a library has allocated a buffer which will soon be garbage. Left alone, V8 lets over 100 MiB of these pile
+ * Says that a source has given a buffer which will soon be garbage. Left alone, V8 lets over 100 MiB of these pile
  * up, and every new one costs page faults. Collecting the young generation early takes under a millisecond.
  */
 export function noteGarbage(bytes: number): void {
