@@ -79,9 +79,10 @@ test('executor killed: reads go on, and a restart shorter than lostAfter moves n
 test('Redis killed: it comes back empty, and is refilled from the peers', async () => {
   const table = await twoCopies('redis', 'MEMORY_AND_DISK_2');
   const lostBytes = await count('storage_bytes', table, 1);
+  const repairedBefore = await count('repair_bytes_total', table, 1);
   const failures = await table.failuresDuring([0, 1], async () => {
     process.kill((await larder.executor('trio', 1)).redisPid, 'SIGKILL');
-    await expect.poll(() => count('repair_bytes_total', table, 1), WAIT).toBeGreaterThan(0);
+    await expect.poll(() => count('repair_bytes_total', table, 1), WAIT).toBeGreaterThan(repairedBefore);
     await expect.poll(() => count('storage_bytes', table, 1), WAIT).toBeGreaterThanOrEqual(lostBytes);
   });
   expect(failures).toEqual([]);

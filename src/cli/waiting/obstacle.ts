@@ -38,7 +38,9 @@ export function obstacleOf(dataset: PersistedDataset): Obstacle | undefined {
   const stalled = findCondition(dataset, 'Stalled');
   if (stalled?.status === 'True') return { ...stalled, patienceMs: STALLED_PATIENCE_MS };
   const ready = findCondition(dataset, 'Ready');
-  if (ready?.reason === SERVING_FROM_CACHE) return { ...ready, patienceMs: FAULT_PATIENCE_MS };
+  if (ready?.reason === SERVING_FROM_CACHE) {
+    return { reason: 'SourceUnavailable', message: ready.message, patienceMs: FAULT_PATIENCE_MS };
+  }
   if (!ready || ready.status === 'True' || WORKING.includes(ready.reason)) return undefined;
   return { ...ready, patienceMs: FAULT.test(ready.reason) ? FAULT_PATIENCE_MS : STARTING_PATIENCE_MS };
 }
