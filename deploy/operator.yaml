@@ -249,6 +249,7 @@ metadata:
     app.kubernetes.io/version: 0.1.0
     app.kubernetes.io/component: operator
 spec:
+  clusterIP: None
   selector:
     app.kubernetes.io/name: larder
     app.kubernetes.io/instance: larder

@@ -67,6 +67,23 @@ describe('Prometheus', () => {
     await expectScraped(plain);
   });
 
+  it('finds the operators and the executors by itself, in DNS', async () => {
+    const job = (service: string, port: number, metrics_path: string): object => ({
+      job_name: service,
+      metrics_path,
+      dns_sd_configs: [{ names: [`${service}.svc`], type: 'A', port, refresh_interval: '3s' }],
+    });
+    const operators = job(`larder-operator.${OPERATOR_NAMESPACE}`, 8080, '/metrics');
+    const executors = job(`shared-larder-peers.${namespace.name}`, 7070, '/_larder/metrics');
+    const discovering = await Prometheus.start([operators, executors], { groups: [] });
+    onTestFinished(() => discovering.stop());
+    await eventually(async () => {
+      expect(await discovering.value('count(larder_operator_leader)')).toBe(2);
+      expect(await discovering.value(`larder_dataset_partitions{${events}, state="total"}`)).toBe(FILES);
+      expect(await discovering.value('count(larder_source_bytes_total{dataset="events"})')).toBe(2);
+    });
+  });
+
   it("is admitted by the executors' NetworkPolicy from the namespace `monitoring`", async () => {
     const [policy] = await namespace.list(NETWORK_POLICIES);
     const expression = { key: 'kubernetes.io/metadata.name', operator: 'In', values: ['monitoring'] };

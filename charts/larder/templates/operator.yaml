@@ -104,6 +104,8 @@ metadata:
   namespace: {{ .Release.Namespace | quote }}
   labels: {{- include "larder.operatorLabels" . | nindent 4 }}
 spec:
+  # Headless, so that DNS names each replica: only the leader has the datasets' metrics.
+  clusterIP: None
   selector: {{- include "larder.operatorSelector" . | nindent 4 }}
   ports:
     - name: metrics
