@@ -6,6 +6,7 @@ import { shellWord } from '../../control/client-settings.ts';
 import type { Up } from '../../local/up.ts';
 import type { StoragePage } from '../../ui/server.ts';
 import { integerBetween, portNumber, repeated } from '../arguments.ts';
+import { STOP_SIGNALS } from '../interruption.ts';
 
 const LARDER = [process.execPath, fileURLToPath(new URL('../../../bin/larder.js', import.meta.url))] as const;
 /** One Ctrl-C can arrive several times: from the terminal, and passed on by npm and by the older Node that started this. */
@@ -61,7 +62,7 @@ async function runUp(flags: UpFlags): Promise<void> {
 function interruption(up: Up): AbortSignal {
   const controller = new AbortController();
   let firstAtMs = Infinity;
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
+  for (const signal of STOP_SIGNALS) {
     process.on(signal, () => {
       firstAtMs = Math.min(firstAtMs, Date.now());
       if (Date.now() - firstAtMs > SAME_SIGNAL_MS) void up.kill();

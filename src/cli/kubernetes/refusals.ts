@@ -1,5 +1,5 @@
 import { Problem } from '../../domain/problem.ts';
-import { ApiError } from '../../kube/transport.ts';
+import { API_UNREACHABLE, ApiError } from '../../kube/transport.ts';
 
 /** Adds the remedy to a failure of the API server. */
 export async function explained<T>(call: Promise<T>): Promise<T> {
@@ -7,7 +7,7 @@ export async function explained<T>(call: Promise<T>): Promise<T> {
     return await call;
   } catch (error) {
     if (error instanceof ApiError) throw refusal(error);
-    if (!(error instanceof Problem) || error.reason !== 'ApiServerUnreachable') throw error;
+    if (!(error instanceof Problem) || error.reason !== API_UNREACHABLE) throw error;
     const remedy = 'Check the kube context, or add --state DIR to use a `larder up`.';
     throw Problem.transient(error.reason, `${error.message} ${remedy}`, error);
   }
