@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { messageOf } from '../domain/problem.ts';
-import { backoffMs } from './backoff.ts';
+import { backoffMs } from '../domain/backoff.ts';
+import { API_BACKOFF } from './backoff.ts';
 import type { Cache } from './cache.ts';
 import type { KubeClient, Selection } from './client.ts';
 import type { Kind, Stored } from './kinds.ts';
@@ -41,7 +42,7 @@ async function run<T extends Stored>(options: ReflectorOptions<T>, onFilled: () 
       if (stopped()) return;
       const level = hasStatus(error, 410) ? 'debug' : 'warn';
       log[level]({ kind: kind.kind, namespace: selection.namespace, error: messageOf(error) }, 'a watch failed');
-      await pause(backoffMs(++failures));
+      await pause(backoffMs(API_BACKOFF, ++failures));
     }
   }
 }

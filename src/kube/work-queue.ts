@@ -1,4 +1,5 @@
-import { backoffMs } from './backoff.ts';
+import { backoffMs } from '../domain/backoff.ts';
+import { API_BACKOFF } from './backoff.ts';
 
 /** What a piece of work asks for when it ends well: nothing, or another turn after this long. */
 export type Outcome = { againInMs: number } | undefined;
@@ -70,7 +71,7 @@ export class WorkQueue {
       const failures = (this.#failures.get(key) ?? 0) + 1;
       this.#failures.set(key, failures);
       if (!this.#stopped) this.options.onError(key, error);
-      return { againInMs: backoffMs(failures) };
+      return { againInMs: backoffMs(API_BACKOFF, failures) };
     }
   }
 }
