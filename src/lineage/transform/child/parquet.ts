@@ -1,10 +1,15 @@
 import type { LocalFile } from '../engine.ts';
-import { literal, literalList } from '../sql-text.ts';
+import { columnId, literal, literalList } from '../sql-text.ts';
 import { UNKNOWN } from '../table/data-type.ts';
+import type { ParquetShape } from '../table/parquet-shape.ts';
 import { distinctNames, type FileShape } from '../table/profile.ts';
 import type { Database } from './database.ts';
 import { dataTypeOf } from './duckdb-types.ts';
 import type { Workspace } from './workspace.ts';
+
+export function parquetRelation(names: string[], { columns }: ParquetShape): string {
+  return `${parquetScan(names)} AS files(${columns.map((_, index) => columnId(index)).join(', ')})`;
+}
 
 export function parquetScan(names: string[]): string {
   return `read_parquet(${literalList(names)}, hive_partitioning = false)`;

@@ -1,9 +1,8 @@
 import { csvScan, readableCsv } from '../csv/csv-scan.ts';
 import type { LocalFile, QueryTable } from '../engine.ts';
 import { jsonScan, readableJson } from '../json/json-scan.ts';
-import { columnId } from '../sql-text.ts';
 import { decodeFileProfile, type FileShape } from '../table/profile.ts';
-import { parquetScan } from './parquet.ts';
+import { parquetRelation } from './parquet.ts';
 import type { Workspace } from './workspace.ts';
 
 /** Files of one shape, read by one call of a table function. */
@@ -33,7 +32,7 @@ async function relationOf(files: LocalFile[], shape: FileShape, workspace: Works
   switch (shape.format) {
     case 'parquet':
       for (const file of files) names.push(workspace.link(file));
-      return `${parquetScan(names)} AS files(${shape.columns.map((_, index) => columnId(index)).join(', ')})`;
+      return parquetRelation(names, shape);
     case 'csv':
       for (const file of files) names.push(await readableCsv(file, shape, workspace));
       return csvScan(names, shape);

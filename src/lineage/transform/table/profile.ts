@@ -1,5 +1,6 @@
 import { Problem } from '../../../domain/problem.ts';
 import type { DataType } from './data-type.ts';
+import type { ParquetShape } from './parquet-shape.ts';
 import type { Style } from './spellings.ts';
 
 const PROFILE_FORMAT = 1;
@@ -48,7 +49,7 @@ export interface JsonShape extends TextStorage {
 }
 
 /** What a `FileProfile` holds. A file with no content has no columns. */
-export type FileShape = CsvShape | JsonShape | { format: 'parquet'; columns: FileColumn[] };
+export type FileShape = CsvShape | JsonShape | ParquetShape;
 
 export interface TableColumn {
   name: string;

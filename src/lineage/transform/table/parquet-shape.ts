@@ -1,0 +1,6 @@
+import type { FileColumn } from './profile.ts';
+
+export interface ParquetShape {
+  format: 'parquet';
+  columns: FileColumn[];
+}
