@@ -107,6 +107,12 @@ export const columnSchema = z.object({
 });
 export type Column = z.infer<typeof columnSchema>;
 
+export const sourceTableSchema = z.object({
+  format: z.enum(['Delta', 'Iceberg']).describe("The table's format."),
+  version: z.string().describe("Delta's version, or the id of Iceberg's snapshot."),
+});
+export type SourceTable = z.infer<typeof sourceTableSchema>;
+
 export const requestsSchema = z.object({
   refresh: z.string().optional().describe(`The last \`${REQUEST_ANNOTATIONS.refresh}\`: list the source again.`),
   clear: z.string().optional().describe(`The last \`${REQUEST_ANNOTATIONS.clear}\`: drop the cached blocks.`),
@@ -125,6 +131,9 @@ export const persistedDatasetStatusSchema = z.object({
   sizeBytes: z.int().optional().describe('Their size, as readers see it.'),
   rows: z.int().optional().describe("The number of rows in a transform's result."),
   schema: z.array(columnSchema).optional().describe("The columns of a transform's result."),
+  table: sourceTableSchema
+    .optional()
+    .describe('The version that is read, when the source is a Delta or Iceberg table.'),
   lineage: z
     .object({
       id: z.string().describe('The digest of the source and the transform, by which a checkpoint is found.'),

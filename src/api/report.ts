@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { problemSchema } from './catalog.ts';
-import { columnSchema } from './persisted-dataset.ts';
+import { columnSchema, sourceTableSchema } from './persisted-dataset.ts';
 
 export const SERVED_FROM = ['memory', 'disk', 'peer', 'source'] as const;
 export type ServedFrom = (typeof SERVED_FROM)[number];
@@ -24,6 +24,7 @@ export const snapshotHeaderSchema = z.object({
   sizeBytes: z.number(),
   partitions: z.number(),
   table: z.object({ rows: z.number(), columns: z.array(columnSchema), narrow: z.boolean() }).optional(),
+  sourceTable: sourceTableSchema.optional(),
 });
 export type SnapshotHeader = z.infer<typeof snapshotHeaderSchema>;
 

@@ -48,6 +48,7 @@ export function datasetStatus(
       sizeBytes: snapshot.sizeBytes,
     }),
     ...(table && { rows: table.rows, schema: table.columns }),
+    ...(snapshot?.sourceTable && { table: snapshot.sourceTable }),
     lineage: {
       id: entry.lineageId,
       inputs: describeInputs(dataset.spec.source),
