@@ -3,7 +3,9 @@ import type { DataType } from './data-type.ts';
 import type { ParquetShape } from './parquet-shape.ts';
 import type { Style } from './spellings.ts';
 
-const PROFILE_FORMAT = 1;
+const PROFILE_FORMAT = 2;
+/** Format 1 lacks only optional fields, so a snapshot that holds it is still recomputed as it was made. */
+const READABLE_FORMATS = [1, PROFILE_FORMAT];
 
 export interface FileColumn {
   name: string;
@@ -70,6 +72,11 @@ export function encodeProfile(shape: FileShape | TableShape): string {
   return JSON.stringify({ version: PROFILE_FORMAT, ...shape });
 }
 
+/** False for a profile of an earlier release, whose file may be read otherwise today and should be profiled again. */
+export function isCurrentProfile(profile: string): boolean {
+  return profile.startsWith(`{"version":${PROFILE_FORMAT},`);
+}
+
 export function decodeFileProfile(profile: string): FileShape {
   return decode(profile) as FileShape;
 }
@@ -80,10 +87,10 @@ export function decodeTableProfile(profile: string): TableShape {
 
 function decode(profile: string): unknown {
   const { version, ...shape } = JSON.parse(profile) as { version: number };
-  if (version === PROFILE_FORMAT) return shape;
+  if (READABLE_FORMATS.includes(version)) return shape;
   throw Problem.stalled(
     'UnknownFormat',
-    `The snapshot describes its input in format ${version}, and this Larder reads format ${PROFILE_FORMAT}. ` +
+    `The snapshot describes its input in format ${version}, and this Larder reads up to ${PROFILE_FORMAT}. ` +
       'Upgrade Larder, or create the dataset again.',
   );
 }
