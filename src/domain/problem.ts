@@ -4,11 +4,14 @@ import type { ProblemReport } from '../api/catalog.ts';
 export class Problem extends Error {
   readonly reason: string;
   readonly stalled: boolean;
+  /** Another try is of no use until this long after the failure. Reports leave it out, so that status stays still. */
+  readonly retryAfterMs: number | undefined;
 
-  constructor({ reason, message, stalled }: ProblemReport, options?: ErrorOptions) {
+  constructor({ reason, message, stalled }: ProblemReport, options?: ErrorOptions & { retryAfterMs?: number }) {
     super(message, options);
     this.reason = reason;
     this.stalled = stalled;
+    this.retryAfterMs = options?.retryAfterMs;
   }
 
   /** A person must act. */

@@ -9,6 +9,8 @@ export interface SourceFile {
   /** Changes whenever the bytes do. Absent when the server offers nothing to go by. */
   version?: string;
   modifiedMs: number;
+  /** S3's storage class, unless it is `STANDARD`. It can change while the version stays. */
+  storageClass?: string;
   /** Its size and version are known, and any range of it can be read. Otherwise it can only be read whole. */
   ranged: boolean;
 }

@@ -5,7 +5,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { S3Place } from '../../src/api/catalog.ts';
 import { type Exchange, sendError } from './origin/exchange.ts';
 import { serveS3, type Uploads } from './origin/s3.ts';
-import { DEFAULT_SETTINGS, type Fault, ObjectStore, type OriginSettings, type Traffic } from './origin/state.ts';
+import {
+  DEFAULT_SETTINGS,
+  type Fault,
+  ObjectStore,
+  type OriginObject,
+  type OriginSettings,
+  type Traffic,
+} from './origin/state.ts';
 import { serveWeb, WEB_ROOT } from './origin/web.ts';
 
 export { compressibleBytes, seededBytes } from './bytes.ts';
@@ -71,6 +78,15 @@ export class Origin {
     this.#objects.put(key, typeof body === 'string' ? Buffer.from(body) : body, headers);
   }
 
+  /** Over S3 the object is then listed with that class, and a GET gets 403 InvalidObjectState. Its ETag stays. */
+  archive(key: string, storageClass = 'GLACIER'): void {
+    this.#existing(key).archivedAs = storageClass;
+  }
+
+  restore(key: string): void {
+    this.#existing(key).archivedAs = undefined;
+  }
+
   get(key: string): Buffer | undefined {
     return this.#objects.get(key)?.body;
   }
@@ -111,6 +127,12 @@ export class Origin {
     const closed = new Promise((resolve) => this.#server.close(resolve));
     this.#server.closeAllConnections();
     await closed;
+  }
+
+  #existing(key: string): OriginObject {
+    const object = this.#objects.get(key);
+    if (!object) throw new Error(`The origin has no object "${key}".`);
+    return object;
   }
 
   async #serve(request: IncomingMessage, response: ServerResponse): Promise<void> {

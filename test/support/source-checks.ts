@@ -9,6 +9,7 @@ import type { ByteRange } from '../../src/domain/range.ts';
 import type { SourceFile } from '../../src/domain/source-file.ts';
 import type { Patience } from '../../src/lineage/sources/net/patience.ts';
 import { openSource } from '../../src/lineage/sources/open-source.ts';
+import type { ListOptions } from '../../src/lineage/sources/source.ts';
 import { type Origin, type OriginOptions, startOrigin } from './origin.ts';
 
 /** One retry, soon: for a fault that lasts. */
@@ -29,7 +30,8 @@ export async function folderForTest(): Promise<string> {
 }
 
 export interface TestSource {
-  list(): Promise<SourceFile[]>;
+  list(options?: ListOptions): Promise<SourceFile[]>;
+  find(key: string, table?: string): Promise<SourceFile | undefined>;
   keys(): Promise<string[]>;
   /** The file of a listing that must have exactly one. */
   only(): Promise<SourceFile>;
@@ -48,9 +50,11 @@ export function sourceForTest(
     lister.close();
     reader.close();
   });
-  const list = async (): Promise<SourceFile[]> => (await lister.list(never())).sort((a, b) => (a.key < b.key ? -1 : 1));
+  const list = async (how?: ListOptions): Promise<SourceFile[]> =>
+    (await lister.list(never(), how)).sort((a, b) => (a.key < b.key ? -1 : 1));
   return {
     list,
+    find: (key, table) => reader.find({ key, table }, never()),
     keys: async () => (await list()).map(({ key }) => key),
     only: async () => {
       const [file, ...others] = await list();

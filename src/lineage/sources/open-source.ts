@@ -25,5 +25,10 @@ export function openSource(source: CatalogSource, include: string | undefined, p
 
 function blockedSource(problem: ProblemReport): Source {
   const refuse = (): Promise<never> => Promise.reject(new Problem(problem));
-  return { list: refuse, read: () => ({ [Symbol.asyncIterator]: () => ({ next: refuse }) }), close: () => undefined };
+  return {
+    list: refuse,
+    find: refuse,
+    read: () => ({ [Symbol.asyncIterator]: () => ({ next: refuse }) }),
+    close: () => undefined,
+  };
 }

@@ -2,6 +2,7 @@ import picomatch from 'picomatch';
 import { MAX_FILES, MAX_KEY_BYTES } from '../../domain/limits.ts';
 import { Problem } from '../../domain/problem.ts';
 import type { SourceFile } from '../../domain/source-file.ts';
+import type { ListOptions } from './source.ts';
 
 /** Collects the files of one listing: applies `include`, and refuses the first file that is past a limit. */
 export class Selection {
@@ -43,8 +44,8 @@ export class Selection {
     this.#files.push(file);
   }
 
-  files(): SourceFile[] {
-    if (this.#files.length > 0) return this.#files;
+  files({ mayBeEmpty = false }: ListOptions = {}): SourceFile[] {
+    if (this.#files.length > 0 || mayBeEmpty) return this.#files;
     if (this.#include === undefined) {
       throw Problem.stalled('NoFiles', `There are no files in ${this.#where}. Check the path, or add files there.`);
     }
@@ -55,6 +56,12 @@ export class Selection {
         `it is matched against the whole relative path${example}, and only ** crosses folders.`,
     );
   }
+}
+
+/** Whether a key names the same file under its folder, even to a server or a file system that tidies paths. */
+export function isPlainPath(key: string): boolean {
+  if (Buffer.byteLength(key) > MAX_KEY_BYTES || key.includes('\0') || !key.isWellFormed()) return false;
+  return !key.split('/').includes('') && !key.split(/[/\\]/).some((name) => name === '.' || name === '..');
 }
 
 export function tooManyFiles(where: string): Problem {

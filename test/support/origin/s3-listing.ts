@@ -31,7 +31,8 @@ export function sendListing(exchange: Exchange): void {
       cut >= 0
         ? `<CommonPrefixes><Prefix>${text(name)}</Prefix></CommonPrefixes>`
         : `<Contents><Key>${text(key)}</Key><LastModified>${new Date(object.modifiedMs).toISOString()}</LastModified>` +
-            `<ETag>${escapeXml(object.etag)}</ETag><Size>${object.body.length}</Size></Contents>`,
+            `<ETag>${escapeXml(object.etag)}</ETag><Size>${object.body.length}</Size>` +
+            `<StorageClass>${object.archivedAs ?? 'STANDARD'}</StorageClass></Contents>`,
     );
   }
 

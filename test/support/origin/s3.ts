@@ -32,6 +32,13 @@ export async function serveS3(exchange: Exchange, uploads: Uploads): Promise<voi
       sendError(exchange, 404, 'NoSuchKey');
       return;
     }
+    if (object.archivedAs !== undefined) {
+      response.setHeader('x-amz-storage-class', object.archivedAs);
+      if (request.method === 'GET') {
+        sendError(exchange, 403, 'InvalidObjectState');
+        return;
+      }
+    }
     return sendObject(exchange, object, { etag: 'strong', lastModified: true, length: true });
   }
   if (request.method === 'PUT' && key !== '') {

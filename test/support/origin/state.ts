@@ -8,6 +8,8 @@ export interface OriginObject {
   modifiedMs: number;
   /** Sent with the object, such as `content-encoding`. */
   headers: Record<string, string>;
+  /** The archive class that it is in, if any. */
+  archivedAs?: string;
 }
 
 /** Each setting may be changed while the origin runs. */

@@ -13,16 +13,25 @@ export const STORE_PATIENCE: Patience = { retryMs: 7000, silenceMs: 10_000 };
 /** A web server or a parent dataset may have to compute its answer first. */
 export const COMPUTE_PATIENCE: Patience = { retryMs: 7000, silenceMs: 30_000 };
 
+export interface Retries {
+  once?: boolean;
+}
+
 export function isRetryable(error: unknown): boolean {
   return error instanceof Problem && !error.stalled && !(error instanceof SnapshotOutdated);
 }
 
-export async function retrying<T>(attempt: () => Promise<T>, { retryMs }: Patience, signal: AbortSignal): Promise<T> {
+export async function retrying<T>(
+  attempt: () => Promise<T>,
+  { retryMs }: Patience,
+  signal: AbortSignal,
+  { once }: Retries = {},
+): Promise<T> {
   let deadlineMs: number | undefined;
   try {
     return await pRetry(attempt, {
       signal,
-      retries: Infinity,
+      retries: once ? 0 : Infinity,
       minTimeout: retryMs / 100,
       maxTimeout: retryMs / 4,
       randomize: true,

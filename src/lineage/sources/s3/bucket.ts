@@ -5,7 +5,7 @@ import { Problem } from '../../../domain/problem.ts';
 import type { ByteRange } from '../../../domain/range.ts';
 import { connectionProblem, Connections, type Remote, unavailable } from '../net/connections.ts';
 import { type Answer, changed, type Download, download, rangeHeader } from '../net/download.ts';
-import { type Patience, retrying } from '../net/patience.ts';
+import { type Patience, type Retries, retrying } from '../net/patience.ts';
 import { createClient, type Sdk } from './client.ts';
 import { type Refusal, refusalIn } from './refusal.ts';
 
@@ -15,6 +15,7 @@ export interface ListedObject {
   /** In quotes. */
   etag: string | undefined;
   modifiedMs: number;
+  storageClass: string | undefined;
 }
 
 /** How failures are worded, which depends on what the bucket is used for. */
@@ -49,35 +50,49 @@ export class Bucket {
   async *list(
     query: { Prefix: string; Delimiter?: string; MaxKeys?: number },
     signal: AbortSignal,
+    retries: Retries = {},
   ): AsyncGenerator<ListedObject[]> {
     const remote = this.#wording.remote(query.Prefix);
     for (let token: string | undefined; ;) {
       // XML cannot carry every character that a key can.
       const input = { ...query, Bucket: this.name, EncodingType: 'url' as const, ContinuationToken: token };
-      const page = await this.call(query.Prefix, signal, (client, sdk) =>
-        client.send(new sdk.ListObjectsV2Command(input), { abortSignal: signal }),
+      const page = await this.call(
+        query.Prefix,
+        signal,
+        (client, sdk) => client.send(new sdk.ListObjectsV2Command(input), { abortSignal: signal }),
+        retries,
       );
       const next = page.NextContinuationToken;
       if (page.IsTruncated === undefined || (page.IsTruncated && (!next || next === token))) {
         const message = `${remote.label} did not answer as S3's ListObjectsV2 does. Check the endpoint and its port.`;
         throw Problem.stalled('RequestRefused', message);
       }
-      yield (page.Contents ?? []).map(({ Key = '', Size, ETag, LastModified }) => ({
+      yield (page.Contents ?? []).map(({ Key = '', Size, ETag, LastModified, StorageClass }) => ({
         key: page.EncodingType === 'url' ? decodeURIComponent(Key.replaceAll('+', ' ')) : Key,
         size: Size,
         etag: quoted(ETag),
         modifiedMs: LastModified?.getTime() ?? 0,
+        storageClass: StorageClass,
       }));
       if (!page.IsTruncated) return;
       token = next;
     }
   }
 
-  async head(key: string, signal: AbortSignal): Promise<ListedObject> {
-    const { ContentLength, ETag, LastModified } = await this.call(key, signal, (client, sdk) =>
-      client.send(new sdk.HeadObjectCommand({ Bucket: this.name, Key: key }), { abortSignal: signal }),
-    );
-    return { key, size: ContentLength, etag: quoted(ETag), modifiedMs: LastModified?.getTime() ?? 0 };
+  /** Undefined when the object is missing. */
+  head(key: string, signal: AbortSignal, retries: Retries = {}): Promise<ListedObject | undefined> {
+    const head: Call<ListedObject | undefined> = async (client, sdk) => {
+      try {
+        const command = new sdk.HeadObjectCommand({ Bucket: this.name, Key: key });
+        const { ContentLength, ETag, LastModified, StorageClass } = await client.send(command, { abortSignal: signal });
+        const modifiedMs = LastModified?.getTime() ?? 0;
+        return { key, size: ContentLength, etag: quoted(ETag), modifiedMs, storageClass: StorageClass };
+      } catch (error) {
+        if (refusalIn(error)?.status === 404) return undefined;
+        throw error;
+      }
+    };
+    return this.call(key, signal, head, retries);
   }
 
   /** Throws `SnapshotOutdated` when the object is missing, or is not as pinned. */
@@ -98,8 +113,8 @@ export class Bucket {
   }
 
   /** Any other operation. The key is for messages. */
-  call<T>(key: string, signal: AbortSignal, call: Call<T>): Promise<T> {
-    return retrying(() => this.#attempt(key, call), this.#patience, signal);
+  call<T>(key: string, signal: AbortSignal, call: Call<T>, retries: Retries = {}): Promise<T> {
+    return retrying(() => this.#attempt(key, call), this.#patience, signal, retries);
   }
 
   close(): void {

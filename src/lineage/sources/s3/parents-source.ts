@@ -6,7 +6,7 @@ import type { ByteRange } from '../../../domain/range.ts';
 import type { SourceFile } from '../../../domain/source-file.ts';
 import type { Patience } from '../net/patience.ts';
 import { tooManyFiles } from '../selection.ts';
-import type { Source } from '../source.ts';
+import type { FileName, ListOptions, Source } from '../source.ts';
 import { Bucket, type Wording } from './bucket.ts';
 import { summaryOf } from './refusal.ts';
 import { S3Source } from './s3-source.ts';
@@ -19,15 +19,20 @@ export class ParentsSource implements Source {
     this.#parents = new Map(parents.map((parent) => [parent.name, openParent(parent, include, patience)]));
   }
 
-  async list(signal: AbortSignal): Promise<SourceFile[]> {
+  async list(signal: AbortSignal, options?: ListOptions): Promise<SourceFile[]> {
     const listings = [...this.#parents].map(async ([table, parent]) =>
-      (await parent.list(signal)).map((file) => ({ ...file, table })),
+      (await parent.list(signal, options)).map((file) => ({ ...file, table })),
     );
     // A listing sets a lazy parent computing, so each is asked even if another fails. The first in order is reported.
     await Promise.allSettled(listings);
     const files = (await Promise.all(listings)).flat();
     if (files.length > MAX_FILES) throw tooManyFiles('the parent datasets');
     return files;
+  }
+
+  async find({ key, table = '' }: FileName, signal: AbortSignal): Promise<SourceFile | undefined> {
+    const file = await this.#parents.get(table)?.find({ key }, signal);
+    return file && { ...file, table };
   }
 
   async *read(file: SourceFile, range: ByteRange | undefined, signal: AbortSignal): AsyncIterable<Buffer> {

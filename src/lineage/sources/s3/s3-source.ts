@@ -4,13 +4,16 @@ import { Problem } from '../../../domain/problem.ts';
 import type { ByteRange } from '../../../domain/range.ts';
 import type { SourceFile } from '../../../domain/source-file.ts';
 import type { Patience } from '../net/patience.ts';
-import { Selection } from '../selection.ts';
-import { type Source, wholeOf } from '../source.ts';
+import { isPlainPath, Selection } from '../selection.ts';
+import { type FileName, type ListOptions, type Source, wholeOf } from '../source.ts';
 import { Bucket, type ListedObject, s3Label, type Wording } from './bucket.ts';
 import { explainRefusal } from './refusal.ts';
 
 /** Starts the version of a file that the prefix itself names. An executor that reads it may never have listed it. */
 const SOLE_OBJECT = 'object:';
+/** Ends the empty objects with which Hadoop marks folders. */
+const FOLDER_SUFFIX = '_$folder$';
+const ONCE = { once: true };
 
 export function openS3Source(place: S3Place, include: string | undefined, patience: Patience): Source {
   const wording: Wording = {
@@ -38,7 +41,7 @@ export class S3Source implements Source {
     this.#include = include;
   }
 
-  async list(signal: AbortSignal): Promise<SourceFile[]> {
+  async list(signal: AbortSignal, options?: ListOptions): Promise<SourceFile[]> {
     const selection = new Selection(this.#where, this.#include);
     const folder = folderOf(this.#prefix);
     const mayBeObject = (): boolean => folder !== this.#prefix && selection.count === 0;
@@ -52,13 +55,28 @@ export class S3Source implements Source {
       }
       if (mayBeObject()) sole = await this.#listSoleObject(signal);
     } catch (error) {
-      if (!(error instanceof Problem && error.reason === 'AccessDenied' && mayBeObject())) throw error;
+      if (!(isDenial(error) && mayBeObject())) throw error;
       // A public object is often in a bucket that nobody may list.
       sole = await this.#bucket.head(this.#prefix, signal).catch(() => Promise.reject(error));
+      if (!sole) throw error;
     }
     const name = posix.basename(this.#prefix);
     if (sole && selection.wants(name)) selection.add(fileOf(name, sole, SOLE_OBJECT));
-    return selection.files();
+    return selection.files(options);
+  }
+
+  async find({ key }: FileName, signal: AbortSignal): Promise<SourceFile | undefined> {
+    const selection = new Selection(this.#where, this.#include);
+    if (!isPlainPath(key) || key.endsWith(FOLDER_SUFFIX) || !selection.wants(key)) return undefined;
+    const folder = folderOf(this.#prefix);
+    if (folder !== this.#prefix && key === posix.basename(this.#prefix)) {
+      const sole = await this.#bucket.head(this.#prefix, signal, ONCE).catch(unlessDenied);
+      if (sole && !(await this.#folderHasFiles(selection, signal).catch(unlessDenied))) {
+        return fileOf(key, sole, SOLE_OBJECT);
+      }
+    }
+    const object = await this.#bucket.head(folder + key, signal, ONCE);
+    return object && fileOf(key, object, '');
   }
 
   read(file: SourceFile, range: ByteRange | undefined, signal: AbortSignal): AsyncIterable<Buffer> {
@@ -72,6 +90,14 @@ export class S3Source implements Source {
     this.#bucket.close();
   }
 
+  async #folderHasFiles(selection: Selection, signal: AbortSignal): Promise<boolean> {
+    const folder = folderOf(this.#prefix);
+    for await (const page of this.#bucket.list({ Prefix: folder + selection.base }, signal, ONCE)) {
+      if (page.some((each) => !isFolderMarker(each) && selection.wants(each.key.slice(folder.length)))) return true;
+    }
+    return false;
+  }
+
   /** A key sorts before every other that starts with it. */
   async #listSoleObject(signal: AbortSignal): Promise<ListedObject | undefined> {
     for await (const [first] of this.#bucket.list({ Prefix: this.#prefix, MaxKeys: 1 }, signal)) {
@@ -81,15 +107,31 @@ export class S3Source implements Source {
   }
 }
 
+function isDenial(error: unknown): boolean {
+  return error instanceof Problem && error.reason === 'AccessDenied';
+}
+
+function unlessDenied(error: unknown): undefined {
+  if (!isDenial(error)) throw error;
+  return undefined;
+}
+
 function isFolderMarker({ key, size }: ListedObject): boolean {
-  return key.endsWith('/') || (size === 0 && key.endsWith('_$folder$'));
+  return key.endsWith('/') || (size === 0 && key.endsWith(FOLDER_SUFFIX));
 }
 
 function fileOf(key: string, object: ListedObject, mark: string): SourceFile {
-  const { size, etag, modifiedMs } = object;
+  const { size, etag, modifiedMs, storageClass = 'STANDARD' } = object;
   if (size === undefined || etag === undefined) {
     const message = `The server gives no size or no ETag for "${object.key}", as S3 does. Read it as an http source.`;
     throw Problem.stalled('RequestRefused', message);
   }
-  return { key, size, version: mark + etag, modifiedMs, ranged: true };
+  return {
+    key,
+    size,
+    version: mark + etag,
+    modifiedMs,
+    ranged: true,
+    ...(storageClass !== 'STANDARD' && { storageClass }),
+  };
 }

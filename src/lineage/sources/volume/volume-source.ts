@@ -5,11 +5,11 @@ import type { VolumePlace } from '../../../api/catalog.ts';
 import { messageOf, Problem, SnapshotOutdated } from '../../../domain/problem.ts';
 import type { ByteRange } from '../../../domain/range.ts';
 import type { SourceFile } from '../../../domain/source-file.ts';
-import { Selection } from '../selection.ts';
-import type { Source } from '../source.ts';
+import { isPlainPath, Selection } from '../selection.ts';
+import type { FileName, ListOptions, Source } from '../source.ts';
 import { codeOf, Confinement, isMissing } from './confinement.ts';
 import { fileChunks } from './file-chunks.ts';
-import { type Visitor, walk } from './walk.ts';
+import { type Visitor, walk, walkTo } from './walk.ts';
 
 /** The files under a folder of a volume, or one file. */
 export class VolumeSource implements Source {
@@ -23,7 +23,7 @@ export class VolumeSource implements Source {
     this.#include = include;
   }
 
-  async list(signal: AbortSignal): Promise<SourceFile[]> {
+  async list(signal: AbortSignal, options?: ListOptions): Promise<SourceFile[]> {
     const selection = new Selection(this.#volume.label(), this.#include);
     const visitor: Visitor = {
       base: selection.base,
@@ -42,7 +42,21 @@ export class VolumeSource implements Source {
       const message = `${this.#volume.label()} does not exist. Create it, or correct source.volume.path.`;
       throw Problem.stalled('PathNotFound', message);
     }
-    return selection.files();
+    return selection.files(options);
+  }
+
+  async find({ key }: FileName, signal: AbortSignal): Promise<SourceFile | undefined> {
+    signal.throwIfAborted();
+    if (!isPlainPath(key) || !new Selection(this.#volume.label(), this.#include).wants(key)) return undefined;
+    try {
+      const top = await stat(await this.#volume.resolve(''), { bigint: true });
+      if (top.isFile()) return key === basename(this.#path) ? fileOf(key, top) : undefined;
+      const stats = await walkTo(this.#volume, key);
+      return stats?.isFile() ? fileOf(key, stats) : undefined;
+    } catch (error) {
+      if (isMissing(error) || codeOf(error) === 'ENAMETOOLONG') return undefined;
+      throw this.#explain(error, key);
+    }
   }
 
   async *read(file: SourceFile, range: ByteRange | undefined, signal: AbortSignal): AsyncIterable<Buffer> {

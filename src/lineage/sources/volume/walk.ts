@@ -60,6 +60,20 @@ export async function walk(volume: Confinement, visitor: Visitor, signal: AbortS
   }
 }
 
+/** The file at a key, if a walk would come to it. */
+export async function walkTo(volume: Confinement, key: string): Promise<BigIntStats | undefined> {
+  const names = key.split('/');
+  if (names.some((name) => PLUMBING.test(name))) return undefined;
+  const passed = [await volume.resolve('')];
+  let real = '';
+  for (let depth = 1; depth <= names.length; depth++) {
+    real = await volume.resolve(names.slice(0, depth).join('/'));
+    if (passed.includes(real)) return undefined;
+    passed.push(real);
+  }
+  return lstat(real, { bigint: true });
+}
+
 /** A link to a folder that is being walked would never end. */
 function isAbove(real: string, folder: Folder | undefined): boolean {
   return folder !== undefined && (folder.real === real || isAbove(real, folder.parent));

@@ -4,7 +4,7 @@ import type { ByteRange } from '../../../domain/range.ts';
 import type { SourceFile } from '../../../domain/source-file.ts';
 import { connectionProblem, type Connections, type Remote, unavailable } from '../net/connections.ts';
 import { type Answer, changed, discard, download, parseContentRange, rangeHeader } from '../net/download.ts';
-import { type Patience, retrying } from '../net/patience.ts';
+import { type Patience, type Retries, retrying } from '../net/patience.ts';
 import { wholeOf } from '../source.ts';
 import { conditionOn, header, type Headers, modifiedMsOf, versionOf } from './version.ts';
 
@@ -33,8 +33,8 @@ export class WebFile {
     this.#patience = patience;
   }
 
-  async describe(key: string, signal: AbortSignal): Promise<SourceFile> {
-    const { statusCode, headers } = await retrying(() => this.#probe(signal), this.#patience, signal);
+  async describe(key: string, signal: AbortSignal, retries?: Retries): Promise<SourceFile> {
+    const { statusCode, headers } = await retrying(() => this.#probe(signal), this.#patience, signal, retries);
     const partial = statusCode === 206;
     const size = partial ? parseContentRange(header(headers, 'content-range') ?? '')?.size : lengthOf(headers);
     const version = versionOf(headers);

@@ -5,7 +5,7 @@ import type { SourceFile } from '../../../domain/source-file.ts';
 import { Connections } from '../net/connections.ts';
 import type { Patience } from '../net/patience.ts';
 import { Selection } from '../selection.ts';
-import type { Source } from '../source.ts';
+import type { FileName, ListOptions, Source } from '../source.ts';
 import { inParallel } from '../in-parallel.ts';
 import { labelOf, WebFile } from './web-file.ts';
 
@@ -26,13 +26,23 @@ export class WebSource implements Source {
     this.#patience = patience;
   }
 
-  async list(signal: AbortSignal): Promise<SourceFile[]> {
+  async list(signal: AbortSignal, options?: ListOptions): Promise<SourceFile[]> {
     const selection = new Selection(WHERE, this.#include);
     const keys = [...this.#urlsByKey().keys()].filter((key) => selection.wants(key));
     await inParallel(keys, PARALLEL_PROBES, signal, async (key, stop) => {
       selection.add(await this.#file(key).describe(key, stop));
     });
-    return selection.files();
+    return selection.files(options);
+  }
+
+  async find({ key }: FileName, signal: AbortSignal): Promise<SourceFile | undefined> {
+    if (!this.#urlsByKey().has(key) || !new Selection(WHERE, this.#include).wants(key)) return undefined;
+    try {
+      return await this.#file(key).describe(key, signal, { once: true });
+    } catch (error) {
+      if (error instanceof Problem && error.reason === 'FileNotFound') return undefined;
+      throw error;
+    }
   }
 
   async *read(file: SourceFile, range: ByteRange | undefined, signal: AbortSignal): AsyncIterable<Buffer> {
