@@ -4,8 +4,9 @@ import type { Snapshot } from '../../domain/snapshot.ts';
 import type { Coordinator } from '../lineage/coordinator.ts';
 import type { ErrorKind } from '../meter.ts';
 import type { ObjectReader } from '../read/object-reader.ts';
-import type { Bucket, Listing } from '../s3/bucket.ts';
+import type { Bucket, Listing, SourceAddress } from '../s3/bucket.ts';
 import { STATUS } from '../s3/errors.ts';
+import { AddressKeeper, originOf } from './address-keeper.ts';
 import type { DatasetState } from './state.ts';
 
 function kindOf(code: string): ErrorKind {
@@ -18,12 +19,15 @@ function kindOf(code: string): ErrorKind {
 /** A dataset as the S3 gateway sees it. */
 export class DatasetBucket implements Bucket {
   #listed: { snapshot: Snapshot; listing: Listing } | undefined;
+  readonly #addresses: AddressKeeper;
 
   constructor(
     private readonly state: DatasetState,
     private readonly coordinator: Coordinator,
     private readonly reader: ObjectReader,
-  ) {}
+  ) {
+    this.#addresses = new AddressKeeper(state);
+  }
 
   get name(): string {
     return this.state.entry.name;
@@ -39,6 +43,10 @@ export class DatasetBucket implements Bucket {
 
   get anonymous(): boolean {
     return this.state.entry.anonymous;
+  }
+
+  get address(): SourceAddress | undefined {
+    return this.#addresses.current();
   }
 
   listing(): Listing | Promise<Listing> {
@@ -62,6 +70,7 @@ export class DatasetBucket implements Bucket {
     if (this.#listed?.snapshot === snapshot) return this.#listed.listing;
     const listing: Listing = {
       objects: snapshot.content.files,
+      origin: originOf(snapshot.content),
       find: (key) => snapshot.file(key),
       read: (object, range, sink) => this.reader.read(snapshot, object, range, sink),
     };

@@ -7,12 +7,26 @@ export interface StoredObject {
   /** 32 hex digits that change whenever the bytes do. Not an MD5 sum. */
   readonly etag: string;
   readonly modifiedMs: number;
+  /** As S3 names it. STANDARD when absent. */
+  readonly storageClass?: string | undefined;
 }
+
+/** Where a dataset's files lie in its S3 source. */
+export interface SourceAddress {
+  readonly bucket: string;
+  /** A folder, with or without its final slash, or the key of one object. */
+  readonly prefix: string;
+}
+
+/** What a snapshot's files are: those in the source's folder, the one object that its prefix names, or a query's. */
+export type Origin = 'folder' | 'object' | 'query';
 
 /** One snapshot of a dataset. */
 export interface Listing {
   /** In the order of `compareKeys`. */
   readonly objects: readonly StoredObject[];
+  /** A folder when absent. */
+  readonly origin?: Origin;
   find(key: string): StoredObject | undefined;
   /**
    * Sends a range of one of this listing's objects to the sink, in order. Throws `SnapshotOutdated` when those bytes
@@ -32,6 +46,8 @@ export interface Bucket {
   readonly createdAtMs: number;
   readonly key: AccessKey;
   readonly anonymous: boolean;
+  /** Present when the dataset also answers at its source's address. */
+  readonly address?: SourceAddress | undefined;
   /** A promise only when the snapshot has yet to be made, which can take long and goes on if the caller gives up. */
   listing(): Listing | Promise<Listing>;
   /** Counts an error response by its S3 code. */

@@ -1,6 +1,7 @@
-import type { Bucket, StoredObject } from './bucket.ts';
+import type { Bucket, SourceAddress, StoredObject } from './bucket.ts';
 import { invalidArgument } from './errors.ts';
 import { pageOf } from './page.ts';
+import { folderAt } from './source-address.ts';
 import { encodePath, type Query } from './uri.ts';
 import { etagOf, lastModifiedOf } from './validators.ts';
 import { branch, leaf, OWNER, resultDocument } from './xml.ts';
@@ -48,12 +49,15 @@ function contents(object: StoredObject, encode: Encode, withOwner: boolean): str
     leaf('ETag', etagOf(object)),
     leaf('Size', object.size),
     withOwner ? OWNER : '',
-    leaf('StorageClass', 'STANDARD'),
+    leaf('StorageClass', object.storageClass ?? 'STANDARD'),
   ]);
 }
 
-/** ListObjects and ListObjectsV2. Arguments are checked first, since a first listing starts the dataset's work. */
-export async function listObjects(bucket: Bucket, query: Query): Promise<string> {
+/**
+ * ListObjects and ListObjectsV2, under the dataset's name or else at `address`. Arguments are checked first, since a
+ * first listing starts the dataset's work.
+ */
+export async function listObjects(bucket: Bucket, query: Query, address?: SourceAddress): Promise<string> {
   const version2 = isVersion2(query);
   const encode = encoderOf(query.get('encoding-type'));
   const maxKeys = maxKeysOf(query);
@@ -65,7 +69,8 @@ export async function listObjects(bucket: Bucket, query: Query): Promise<string>
   const withOwner = !version2 || query.get('fetch-owner')?.toLowerCase() === 'true';
 
   const listing = await bucket.listing();
-  const { objects, commonPrefixes, next } = pageOf(listing.objects, { prefix, delimiter, after, maxKeys });
+  const folder = address === undefined ? '' : folderAt(address, listing);
+  const { objects, commonPrefixes, next } = pageOf(listing.objects, { folder, prefix, delimiter, after, maxKeys });
   const position = version2
     ? [
         leaf('StartAfter', encode(start)),
@@ -75,7 +80,7 @@ export async function listObjects(bucket: Bucket, query: Query): Promise<string>
       ]
     : [leaf('Marker', encode(after)), leaf('NextMarker', encode(next))];
   return resultDocument('ListBucketResult', [
-    leaf('Name', bucket.name),
+    leaf('Name', address?.bucket ?? bucket.name),
     leaf('Prefix', encode(prefix)),
     ...position,
     leaf('MaxKeys', maxKeys),

@@ -1,18 +1,24 @@
 import type { IncomingMessage } from 'node:http';
 import { DEFAULT_REGION } from '../../domain/catalog-plan.ts';
 import type { Access } from './access.ts';
-import type { Bucket, Buckets } from './bucket.ts';
+import type { Bucket, Buckets, SourceAddress } from './bucket.ts';
 import { S3Error, slowDown } from './errors.ts';
 import { findObject, getObject } from './get-object.ts';
 import { listBuckets } from './list-buckets.ts';
 import { listObjects } from './list-objects.ts';
 import type { Reply } from './reply.ts';
+import { addressOf, noSuchBucket, withinDataset } from './source-address.ts';
 import { notOffered, subresourceOf } from './subresources.ts';
 import { parseTarget, type Target } from './target.ts';
 import { branch, resultDocument } from './xml.ts';
 
-async function describeBucket(bucket: Bucket, target: Target, subresource: string | undefined): Promise<string> {
-  if (subresource === undefined) return listObjects(bucket, target.query);
+async function describeBucket(
+  bucket: Bucket,
+  target: Target,
+  subresource: string | undefined,
+  address: SourceAddress | undefined,
+): Promise<string> {
+  if (subresource === undefined) return listObjects(bucket, target.query, address);
   // To S3 an empty location is us-east-1, and an empty configuration is one that was never turned on.
   if (subresource === 'location') return resultDocument('LocationConstraint', []);
   if (subresource === 'versioning') return resultDocument('VersioningConfiguration', []);
@@ -40,7 +46,9 @@ export async function runOperation(
 ): Promise<void> {
   if (!buckets.ready) throw slowDown('The executor is starting, and does not know its datasets yet. Try again.');
   const target = parseTarget(request, buckets);
-  const bucket = buckets.named(target.bucketName);
+  const named = buckets.named(target.bucketName);
+  const address = addressOf(target, named);
+  const bucket = address === undefined ? named : target.claimant;
   reply.bucket = bucket;
 
   if (request.method !== 'GET' && request.method !== 'HEAD') {
@@ -50,20 +58,17 @@ export async function runOperation(
     });
   }
   if (isListBuckets(target)) return reply.sendDocument(listBuckets(access.visible(request, target), target.query));
-  if (bucket === undefined) {
-    throw new S3Error('NoSuchBucket', 'This endpoint has no dataset of that name. `larder get` lists the datasets.', {
-      details: { BucketName: target.bucketName },
-    });
-  }
+  if (bucket === undefined) throw noSuchBucket(target, buckets);
 
   const signed = access.admit(request, target, bucket);
   const subresource = subresourceOf(target.query);
   if (target.key !== '') {
-    if (subresource === undefined) await getObject(request, target, bucket, signed, reply);
-    else await reply.sendDocument(await describeObject(bucket, target, subresource));
+    const object = address === undefined ? target : await withinDataset(target, bucket, address);
+    if (subresource === undefined) await getObject(request, object, bucket, signed, reply);
+    else await reply.sendDocument(await describeObject(bucket, object, subresource));
   } else if (request.method === 'HEAD') {
     reply.sendHeaders(200, ['x-amz-bucket-region', DEFAULT_REGION, 'Content-Length', '0']);
   } else {
-    await reply.sendDocument(await describeBucket(bucket, target, subresource));
+    await reply.sendDocument(await describeBucket(bucket, target, subresource, address));
   }
 }

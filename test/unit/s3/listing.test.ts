@@ -62,7 +62,7 @@ describe('paging', () => {
       const { objects } = memoryListing(given.keys.map((key) => [key, '']));
       const pages: string[][] = [];
       for (let after: string | undefined = given.after; after !== undefined;) {
-        const page = pageOf(objects, { ...given, after });
+        const page = pageOf(objects, { folder: '', ...given, after });
         pages.push([...page.objects.map(({ key }) => key), ...page.commonPrefixes].sort(byBytes));
         after = page.next;
       }
@@ -112,7 +112,9 @@ describe('paging', () => {
         modifiedMs: 0,
       };
     });
-    expect(pageOf(objects, { prefix: '', delimiter: '/', after: '', maxKeys: 1000 }).commonPrefixes).toHaveLength(10);
+    expect(
+      pageOf(objects, { folder: '', prefix: '', delimiter: '/', after: '', maxKeys: 1000 }).commonPrefixes,
+    ).toHaveLength(10);
     expect(looks).toBeLessThan(300);
   });
 
