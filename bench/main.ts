@@ -1,5 +1,6 @@
 import { cpus } from 'node:os';
 import { installPeers } from './rig/processes.ts';
+import { churn } from './sections/churn.ts';
 import { cold } from './sections/cold.ts';
 import { faults } from './sections/faults.ts';
 import { files } from './sections/files.ts';
@@ -10,7 +11,7 @@ import { serving } from './sections/serving.ts';
 import { spark } from './sections/spark.ts';
 
 const SECTIONS = new Map(
-  Object.entries<() => unknown>({ serving, cold, spark, faults, levels, memory, files, placement }),
+  Object.entries<() => unknown>({ serving, cold, spark, faults, levels, memory, churn, files, placement }),
 );
 
 process.env.AWS_EC2_METADATA_DISABLED = 'true';

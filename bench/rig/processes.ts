@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
+import { peakBytes } from '../../test/support/larder/processes.ts';
 
 export const MIB = 2 ** 20;
 const TICKS_PER_SECOND = 100;
@@ -9,9 +10,8 @@ export async function run(program: string, args: string[], env = process.env): P
   return (await promisify(execFile)(program, args, { env, maxBuffer: 256 * MIB })).stdout;
 }
 
-/** The most that a process has had in memory. */
 export function peakMib(pid: number): number {
-  return Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
+  return peakBytes(pid) / MIB;
 }
 
 export function cpuSeconds(...pids: number[]): number {

@@ -19,7 +19,12 @@ export function redisMaxMemoryBytes(tierBytes: number): number {
   return Math.ceil(tierBytes * 1.1) + 64 * MIB;
 }
 
-/** A container limit that Redis stays under, fragmentation included. */
+/** The limit of Redis's container. */
 export function redisLimitBytes(tierBytes: number): number {
   return Math.ceil((tierBytes * 1.25) / MIB + 128) * MIB;
+}
+
+/** What the limit leaves for memory that is resident but not in use. Any more comes off the tier's room. */
+export function redisFragmentationAllowanceBytes(tierBytes: number): number {
+  return redisLimitBytes(tierBytes) - redisMaxMemoryBytes(tierBytes);
 }

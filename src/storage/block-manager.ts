@@ -7,13 +7,18 @@ import { BlockStore } from './block-store.ts';
 import { PartitionWriter, WriteFailed } from './partition-writer.ts';
 import { Pins } from './pins.ts';
 import { Refusals } from './refusals.ts';
-import { type Copy, CorruptBlock, type PartitionRef, type Slice, type Tier, type TierName } from './tier.ts';
+import { type Copy, CopyLost, CorruptBlock, type PartitionRef, type Slice, type Tier, type TierName } from './tier.ts';
 import { chargeIn, type Held, transfer } from './transfer.ts';
 
 /** A refusal stands at least this long, so that a tier that fails its writes is not tried in a tight loop. */
 const REFUSAL_MS = 2000;
 const MAX_QUEUED_PROMOTIONS = 1024;
 const SPILLS_AT_ONCE = 32;
+/** One hiccup of a tier fails every read that is under way, and one line in the log says enough. */
+const WARN_EVERY_MS = 1000;
+
+/** How putting a copy into a tier ended. `later` follows a failure that may pass, so nothing is dropped for it. */
+type Placing = 'placed' | 'refused' | 'later';
 
 export interface StorageEvents {
   evicted(dataset: string, tier: TierName): void;
@@ -41,6 +46,7 @@ export class BlockManager {
   /** One at a time, which bounds how far recoding can take a tier over its capacity. */
   readonly #oneMove = pLimit(1);
   readonly #promoting = new Set<string>();
+  #warnedAtMs = 0;
 
   constructor(private readonly options: BlockManagerOptions) {
     const store = (tier: Tier): BlockStore => {
@@ -71,15 +77,17 @@ export class BlockManager {
     return this.#best(id) !== undefined;
   }
 
-  /** Undefined when no good copy is held. A copy that cannot be read is dropped. `use` counts it as a reader's use. */
+  /** Undefined when no copy here can be read now. One that is damaged or gone is dropped. `use` counts it as a reader's. */
   async read(id: string, offset: number, length: number, use: boolean): Promise<[Slice, TierName] | undefined> {
-    for (let held = this.#best(id); held; held = this.#best(id)) {
+    const failed: Copy[] = [];
+    for (let held = this.#best(id); held; held = this.#best(id, failed)) {
       try {
         const slice = await held.store.read(held.copy, offset, length);
         if (use) this.#used(held);
         return [slice, held.store.name];
       } catch (error) {
         this.#unreadable(held, error);
+        failed.push(held.copy);
       }
     }
     return undefined;
@@ -129,8 +137,8 @@ export class BlockManager {
 
   /** Every partition that is held or has been refused, once for each place. */
   partitionsOf(dataset: string): PartitionRef[] {
-    const all = [...this.memory.ledger.items(), ...this.disk.ledger.items(), ...this.refusals.all()];
-    return all.filter((partition) => partition.dataset === dataset);
+    const refused = [...this.refusals.all()].filter((partition) => partition.dataset === dataset);
+    return [...this.memory.ledger.itemsOf(dataset), ...this.disk.ledger.itemsOf(dataset), ...refused];
   }
 
   /** Whether every copy of the partition is in a tier, and an encoding, that the level uses. */
@@ -144,11 +152,11 @@ export class BlockManager {
     await this.#oneMove(async () => {
       const level = this.options.levelOf(dataset);
       if (!level || this.conforms(id, level)) return;
-      const kept =
-        (level.useMemory && (await this.#place(id, this.memory, level))) ||
-        (level.useDisk && (await this.#place(id, this.disk, level)));
+      const inMemory = level.useMemory ? await this.#place(id, this.memory, level) : 'refused';
+      const onDisk = level.useDisk && inMemory !== 'placed' ? await this.#place(id, this.disk, level) : 'refused';
+      const kept = inMemory === 'placed' || onDisk === 'placed';
       const held = this.#best(id);
-      if (!held || (!kept && this.pins.isBusy(id))) return;
+      if (!held || (!kept && (inMemory === 'later' || onDisk === 'later' || this.pins.isBusy(id)))) return;
       if (!kept) this.#refuse(held.copy);
       for (const store of [this.memory, this.disk]) {
         if (!this.#isRight(store, id, level)) void store.remove(store.ledger.get(id));
@@ -181,10 +189,11 @@ export class BlockManager {
     await Promise.all(Array.from({ length: SPILLS_AT_ONCE }, spillOn));
   }
 
-  #best(id: string): Held | undefined {
-    const store = this.memory.ledger.get(id) ? this.memory : this.disk;
-    const copy = store.ledger.get(id);
-    return copy && { store, copy };
+  #best(id: string, except?: Copy[]): Held | undefined {
+    const inMemory = this.memory.ledger.get(id);
+    if (inMemory && !except?.includes(inMemory)) return { store: this.memory, copy: inMemory };
+    const onDisk = this.disk.ledger.get(id);
+    return onDisk && !except?.includes(onDisk) ? { store: this.disk, copy: onDisk } : undefined;
   }
 
   #isRight(store: BlockStore, id: string, level: StorageLevel): boolean {
@@ -208,38 +217,48 @@ export class BlockManager {
   /** The copy on disk stays, so that spilling it again costs nothing. */
   async #promote(id: string): Promise<boolean> {
     const level = this.options.levelOf(this.#best(id)?.copy.dataset ?? '');
-    return level?.useMemory === true && this.#place(id, this.memory, level);
+    return level?.useMemory === true && (await this.#place(id, this.memory, level)) === 'placed';
   }
 
-  async #spill({ id, dataset }: Copy): Promise<boolean> {
+  async #spill({ id, dataset }: Copy): Promise<Placing> {
     const level = this.options.levelOf(dataset);
-    return level?.useDisk === true && this.#place(id, this.disk, level);
+    return level?.useDisk ? this.#place(id, this.disk, level) : 'refused';
   }
 
-  /** Whether the target has a right copy afterwards. */
-  async #place(id: string, target: BlockStore, level: StorageLevel): Promise<boolean> {
+  /** Gives the target a copy in the level's encoding, unless it has one. */
+  async #place(id: string, target: BlockStore, level: StorageLevel): Promise<Placing> {
     const held = this.#best(id);
-    if (!held || this.#isRight(target, id, level)) return held !== undefined;
+    if (!held) return 'refused';
+    if (this.#isRight(target, id, level)) return 'placed';
+    // The memory tier has no capacity while Redis is away.
+    if (target === this.memory && target.ledger.capacityBytes === 0) return 'later';
     // Making room in one tier must not evict the copy that is being read from the other.
     this.pins.pin(id);
     try {
-      return await transfer(held, target, level.serialized, await chargeIn(target, held, level.serialized));
+      const chargedBytes = await chargeIn(target, held, level.serialized);
+      return (await transfer(held, target, level.serialized, chargedBytes)) ? 'placed' : 'refused';
     } catch (error) {
-      if (error instanceof WriteFailed) this.#writeFailed(target, held.copy, error);
-      else this.#unreadable(held, error);
-      return false;
+      if (error instanceof WriteFailed) {
+        this.#writeFailed(target, held.copy, error);
+        return target.tier.mayPass(error.cause) ? 'later' : 'refused';
+      }
+      this.#unreadable(held, error);
+      return 'later';
     } finally {
       this.pins.unpin(id);
     }
   }
 
-  async #evict({ store, copy }: Held): Promise<void> {
-    if (store === this.memory && (await this.#spill(copy))) this.options.events.spilled(copy.dataset);
-    if (!store.holds(copy)) return;
+  async #evict({ store, copy }: Held): Promise<boolean> {
+    const spill = store === this.memory ? await this.#spill(copy) : undefined;
+    if (spill === 'placed') this.options.events.spilled(copy.dataset);
+    if (!store.holds(copy)) return true;
+    if (spill === 'later') return false;
     this.options.events.evicted(copy.dataset, store.name);
     const removing = store.remove(copy);
     if (!this.holds(copy.id)) this.#refuse(copy);
     await removing;
+    return true;
   }
 
   #refuse(copy: Copy): void {
@@ -251,10 +270,15 @@ export class BlockManager {
     // A copy that was evicted or replaced under the read is no fault.
     if (!store.holds(copy)) return;
     const details = { tier: store.name, partition: copy.id, error: messageOf(error) };
-    this.options.log.warn(details, 'dropped a copy that cannot be read');
     if (error instanceof CorruptBlock) this.options.events.corrupt(copy.dataset);
     else this.options.events.failed(copy.dataset);
-    void store.remove(copy);
+    if (error instanceof CopyLost) {
+      this.options.log.warn(details, 'dropped a copy that is damaged or gone');
+      void store.remove(copy);
+    } else if (Date.now() - this.#warnedAtMs >= WARN_EVERY_MS) {
+      this.#warnedAtMs = Date.now();
+      this.options.log.warn(details, 'kept a copy that cannot be read now');
+    }
   }
 
   #writeFailed(store: BlockStore, copy: Copy, error: WriteFailed): void {

@@ -5,6 +5,7 @@ import { BLOCK_BYTES, blockAt, blockBytes, blockCount } from '../domain/blocks.t
 import { messageOf } from '../domain/problem.ts';
 import { TierLedger } from '../domain/tier-ledger.ts';
 import { decodeBlock } from './codec.ts';
+import { Fragmentation } from './fragmentation.ts';
 import { type Copy, owned, type Slice, type Tier, type TierName, withSlice } from './tier.ts';
 
 const DECODED_BLOCKS = 4;
@@ -13,8 +14,8 @@ export interface BlockStoreOptions {
   tier: Tier;
   log: Logger;
   isBusy: (id: string) => boolean;
-  /** Must take the copy out of this store. */
-  evict: (copy: Copy) => Promise<void>;
+  /** Takes the copy out of this store, or returns false if it has to stay for now. */
+  evict: (copy: Copy) => Promise<boolean>;
   onChange: (dataset: string) => void;
 }
 
@@ -23,6 +24,7 @@ export class BlockStore {
   readonly name: TierName;
   readonly tier: Tier;
   readonly ledger = new TierLedger<Copy>();
+  readonly fragmentation: Fragmentation | undefined;
   readonly #oneEviction = pLimit(1);
   /** Small reads of a compressed block tend to come together, and each would decode all of it. */
   readonly #decoded = new LRUCache<string, Slice>({ max: DECODED_BLOCKS, dispose: (raw) => raw.release() });
@@ -30,6 +32,8 @@ export class BlockStore {
   constructor(private readonly options: BlockStoreOptions) {
     this.tier = options.tier;
     this.name = options.tier.name;
+    const purge = options.tier.purge?.bind(options.tier);
+    this.fragmentation = purge && new Fragmentation(this.ledger, purge);
   }
 
   rawCharge(size: number): number {
@@ -47,11 +51,11 @@ export class BlockStore {
     return (
       this.reserveFree(bytes) ||
       this.#oneEviction(async () => {
-        // Chosen anew each time: while one victim spills, the next may gain a reader.
+        // One round is enough, unless a victim gains a reader, another takes the room, or the room is fragmented.
         while (!this.reserveFree(bytes)) {
-          const victim = this.ledger.victimsFor(bytes, dataset, this.options.isBusy)?.[0];
-          if (!victim) return false;
-          await this.options.evict(victim);
+          await this.fragmentation?.confirm();
+          const victims = this.ledger.victimsFor(bytes, dataset, this.options.isBusy);
+          if (!victims || !(await this.#evictAll(victims))) return false;
         }
         return true;
       })
@@ -59,11 +63,7 @@ export class BlockStore {
   }
 
   async shrinkToCapacity(): Promise<void> {
-    await this.#oneEviction(async () => {
-      for (const victim of this.ledger.excess(this.options.isBusy)) {
-        if (this.holds(victim)) await this.options.evict(victim);
-      }
-    });
+    await this.#oneEviction(() => this.#evictAll(this.ledger.excess(this.options.isBusy)));
   }
 
   holds(copy: Copy): boolean {
@@ -74,6 +74,7 @@ export class BlockStore {
   add(copy: Copy): void {
     const old = this.ledger.get(copy.id);
     this.ledger.add(copy);
+    this.fragmentation?.noteAdded();
     this.options.onChange(copy.dataset);
     if (old) void this.remove(old);
   }
@@ -85,6 +86,7 @@ export class BlockStore {
       this.ledger.delete(copy.id);
       this.options.onChange(copy.dataset);
     }
+    this.fragmentation?.noteDeleted(copy);
     await this.tier.remove(copy).catch((error: unknown) => {
       this.options.log.warn(
         { tier: this.name, partition: copy.id, error: messageOf(error) },
@@ -100,6 +102,14 @@ export class BlockStore {
     const storedBytes = copy.blocks[block]?.length ?? 0;
     if (storedBytes === blockBytes(copy.size, block)) return this.tier.read(copy, block, start, start + length);
     return this.#readCompressed(copy, block, start, length);
+  }
+
+  /** False when one of them had to stay. Those that have gained a reader since they were chosen are passed over. */
+  async #evictAll(victims: Copy[]): Promise<boolean> {
+    for (const victim of victims) {
+      if (this.holds(victim) && !this.options.isBusy(victim.id) && !(await this.options.evict(victim))) return false;
+    }
+    return true;
   }
 
   async #readCompressed(copy: Copy, block: number, start: number, length: number): Promise<Slice> {

@@ -42,6 +42,7 @@ export function encodedLength(raw: Buffer): Promise<number> {
 export async function decodeBlock(stored: Buffer, rawBytes: number): Promise<Slice> {
   const options = { chunkSize: chunkSizeFor(rawBytes), maxOutputLength: rawBytes };
   const raw = await decompress(stored, options).catch((cause: unknown) => {
+    if (/memory_allocation/i.test((cause as NodeJS.ErrnoException).code ?? '')) throw cause;
     throw new CorruptBlock('a compressed block does not decode', { cause });
   });
   if (raw.length !== rawBytes) throw new CorruptBlock(`a block decoded to ${raw.length} bytes, not ${rawBytes}`);

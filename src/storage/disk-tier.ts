@@ -3,15 +3,20 @@ import { type FileHandle, mkdir, open, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import { messageOf } from '../domain/problem.ts';
 import type { BufferPool } from './buffer-pool.ts';
 import { type DiskBlock, encodeIndex, HEADER_BYTES, PAGE_BYTES, pageChecksums, readIndex } from './partition-file.ts';
-import { type Copy, CorruptBlock, measure, type Slice, type Tier } from './tier.ts';
+import { type Copy, CopyLost, CorruptBlock, measure, type Slice, type Tier } from './tier.ts';
 
 type DiskCopy = Copy<DiskBlock>;
 
 const MAX_OPEN_FILES = 256;
 const FILE_SYSTEM_BLOCK_BYTES = 4096;
 const FILE_NAME = /^([0-9a-f]{32})-(\w+)\.partition$/;
+/** The file has gone, or the device or the file system says that it is damaged. */
+const LOSS_CODES = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'EIO', 'EBADMSG']);
+/** The process or the machine is short of something other than space. */
+const SHORTAGE_CODES = new Set(['EMFILE', 'ENFILE', 'ENOMEM', 'EAGAIN']);
 
 /**
  * One file for each partition, in a folder for each dataset's UID. Nothing is synced: what a power loss tears is caught
@@ -31,8 +36,11 @@ export class DiskTier implements Tier<DiskBlock> {
     private readonly buffers: BufferPool,
   ) {}
 
-  /** The copies that an earlier run left. Unfinished and damaged files are removed. */
-  async restore(onDamaged: (dataset: string, path: string, error: unknown) => void): Promise<DiskCopy[]> {
+  /**
+   * The copies that an earlier run left. Unfinished and damaged files are removed. One that cannot be read for another
+   * reason is left for the next start.
+   */
+  async restore(onUnreadable: (dataset: string, path: string, error: unknown) => void): Promise<DiskCopy[]> {
     mkdirSync(this.root, { recursive: true });
     const copies: DiskCopy[] = [];
     for (const folder of readdirSync(this.root, { withFileTypes: true }).filter((entry) => entry.isDirectory())) {
@@ -43,9 +51,11 @@ export class DiskTier implements Tier<DiskBlock> {
           if (copy && copies.push(copy) % 1000 === 0) await setImmediate();
           if (copy) continue;
         } catch (error) {
-          onDamaged(folder.name, path, error);
+          const failure = asLossIfProven(error);
+          onUnreadable(folder.name, path, failure);
+          if (!(failure instanceof CopyLost)) continue;
         }
-        rmSync(path, { force: true });
+        rmSync(path, { force: true, recursive: true });
       }
     }
     return copies;
@@ -92,7 +102,9 @@ export class DiskTier implements Tier<DiskBlock> {
       return { bytes: pages.bytes.subarray(start - from, end - from), release: () => pages.release() };
     } catch (error) {
       pages.release();
-      throw error;
+      // The next read opens the file afresh, since it may be the opening that failed.
+      this.#readable.delete(copy);
+      throw asLossIfProven(error);
     }
   }
 
@@ -102,6 +114,10 @@ export class DiskTier implements Tier<DiskBlock> {
     this.#readable.delete(copy);
     if (writing) await close(writing.file);
     await rm(this.#pathOf(copy), { force: true });
+  }
+
+  mayPass(error: unknown): boolean {
+    return SHORTAGE_CODES.has(codeOf(error));
   }
 
   async removeFolder(dataset: string): Promise<void> {
@@ -131,6 +147,14 @@ export class DiskTier implements Tier<DiskBlock> {
     measure(copy, this);
     return copy;
   }
+}
+
+function codeOf(error: unknown): string {
+  return (error as NodeJS.ErrnoException | undefined)?.code ?? '';
+}
+
+function asLossIfProven(error: unknown): unknown {
+  return LOSS_CODES.has(codeOf(error)) ? new CopyLost(messageOf(error), { cause: error }) : error;
 }
 
 async function create(path: string): Promise<FileHandle> {

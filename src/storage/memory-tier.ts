@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Redis } from 'ioredis';
 import type { Logger } from 'pino';
 import { messageOf } from '../domain/problem.ts';
@@ -7,6 +8,8 @@ import { type Copy, measure, type Slice, type StoredBlock, type Tier } from './t
 
 const TIMEOUT_MS = 10_000;
 const RECONNECT_MS = 100;
+/** Redis looks at its resident memory every 100 ms, and reports what it last saw. */
+const SAMPLED_WITHIN_MS = 110;
 /** Keys of another format are deleted as strays. */
 const PREFIX = 'larder1';
 /** If this key has gone, so has everything else. */
@@ -106,6 +109,22 @@ export class MemoryTier implements Tier {
     }
   }
 
+  /** Has Redis give free pages back, and returns what is still resident but not in use. Undefined if it is away. */
+  async purge(): Promise<number | undefined> {
+    if (!this.available) return undefined;
+    try {
+      await this.#redis.memory('PURGE');
+      await sleep(SAMPLED_WITHIN_MS);
+      // Redis serves waiting commands before a timer that is due, so the first may still see the old sample.
+      await this.#redis.ping();
+      const [, bytes = 0] = /^mem_fragmentation_bytes:(\d+)/m.exec(await this.#redis.info('memory')) ?? [];
+      return Number(bytes);
+    } catch (error) {
+      this.#reconnect(error);
+      return undefined;
+    }
+  }
+
   stop(): void {
     this.#writing = undefined;
     this.#redis.disconnect();
@@ -144,6 +163,11 @@ export class MemoryTier implements Tier {
 
   async remove(copy: Copy): Promise<void> {
     if (this.available) await this.#redis.del(keysOf(copy));
+  }
+
+  /** Room is reserved before a write, so a failure means that Redis is away or busy. */
+  mayPass(): boolean {
+    return true;
   }
 
   #checkUnbroken(copy: Copy): void {

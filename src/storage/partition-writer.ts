@@ -59,6 +59,8 @@ export class PartitionWriter {
 
   /** Call it only when no put is under way. */
   async abort(): Promise<void> {
+    // So that what it had written is counted among what has been deleted.
+    measure(this.copy, this.store.tier);
     await this.store.remove(this.copy);
     this.#unreserve();
   }

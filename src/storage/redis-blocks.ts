@@ -1,9 +1,11 @@
 import { type Frame, SocketPool } from './socket-pool.ts';
-import { type Slice, SMALL_SLICE_BYTES } from './tier.ts';
+import { CopyLost, type Slice, SMALL_SLICE_BYTES } from './tier.ts';
 
 /** Reads up to this size that come together share one round trip, which costs far more than their bytes. */
 const BATCHED_BYTES = 16 * 1024;
 const MAX_BATCH = 64;
+/** Redis has one thread, so more would only fill its buffers, or its queue of connections when it pauses. */
+const MAX_CONNECTIONS = 16;
 
 interface Replies extends Frame {
   /** Where each reply's bytes start and end. */
@@ -39,7 +41,7 @@ export class RedisBlocks {
   #batchBytes = 0;
 
   constructor(socketPath: string, timeoutMs: number) {
-    this.#pool = new SocketPool({ path: socketPath }, timeoutMs);
+    this.#pool = new SocketPool({ address: { path: socketPath }, timeoutMs, maxConnections: MAX_CONNECTIONS });
   }
 
   async set(key: string, value: Buffer): Promise<void> {
@@ -77,7 +79,7 @@ export class RedisBlocks {
     try {
       const commands = reads.map(({ command }) => command).join('');
       const reply = await this.#pool.exchange([commands], bytes, (received) => parseReplies(received, reads.length));
-      // The connection's buffer goes back when the last of its slices does.
+      // The reply's buffer goes back when the last of its slices does.
       let onLoan = reads.length;
       const release = (): void => {
         if (--onLoan === 0) reply.release();
@@ -88,7 +90,7 @@ export class RedisBlocks {
           answer.resolve({ bytes: found, release });
         } else {
           release();
-          answer.reject(new Error('Redis no longer has the block'));
+          answer.reject(new CopyLost('Redis no longer has the block'));
         }
       }
     } catch (error) {

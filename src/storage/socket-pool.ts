@@ -1,8 +1,11 @@
 import { connect, type Socket } from 'node:net';
 import { BLOCK_BYTES } from '../domain/blocks.ts';
+import { MAX_CONNECTIONS } from '../domain/limits.ts';
 import { type Slice, SMALL_SLICE_BYTES } from './tier.ts';
 
 const HEAD_ROOM_BYTES = 4096;
+/** Well above what the executor's readers and loads can ask for at once. */
+const MAX_QUEUED = 4 * MAX_CONNECTIONS;
 
 /** Where a reply's body lies, and where the reply ends. */
 export interface Frame {
@@ -20,113 +23,190 @@ export type Address = { path: string } | { host: string; port: number };
 /** Undefined until enough has been received. Throws on nonsense. */
 export type ParseHead<Head extends Frame> = (received: Buffer) => Head | undefined;
 
-/** The request that a connection is waiting on. */
-interface Pending {
-  /** Says whether the whole reply has come, and if so hands it over. */
-  take(received: Buffer): boolean;
+export interface SocketPoolOptions {
+  address: Address;
+  /** A connection is closed this long after its last request, answered or not. */
+  timeoutMs: number;
+  /** For small replies, and as many again for large ones. Further requests wait their turn. */
+  maxConnections: number;
+}
+
+interface Request {
+  parts: (string | Buffer)[];
+  /** Says whether the whole reply has come, and if so hands it over, with the buffer that it is in. */
+  take(buffer: Buffer, length: number): boolean;
   reject(reason: unknown): void;
 }
 
 /**
- * Requests whose replies are read straight into a buffer that the connection owns, and lent out from there. General
- * clients allocate and copy each chunk, which halves the speed of bulk reads.
+ * Requests whose replies are read straight into reused buffers, and lent out from there. General clients allocate and
+ * copy each chunk, which halves the speed of bulk reads. A reply on loan holds no connection, so readers that have
+ * stopped cannot hold up the others.
  */
 export class SocketPool {
-  readonly #all = new Set<Connection>();
-  readonly #idleSmall: Connection[] = [];
-  readonly #idleLarge: Connection[] = [];
+  readonly #small: Connections;
+  readonly #large: Connections;
 
-  constructor(
-    private readonly address: Address,
-    /** A connection is closed this long after its last request, answered or not. */
-    private readonly timeoutMs: number,
-  ) {}
+  constructor(options: SocketPoolOptions) {
+    this.#small = new Connections(options, SMALL_SLICE_BYTES + HEAD_ROOM_BYTES);
+    this.#large = new Connections(options, BLOCK_BYTES + HEAD_ROOM_BYTES);
+  }
+
+  get connections(): number {
+    return this.#small.count + this.#large.count;
+  }
 
   /** `bodyBytes` is the most that the reply's body may be. */
   exchange<Head extends Frame>(
-    request: (string | Buffer)[],
+    parts: (string | Buffer)[],
     bodyBytes: number,
     parse: ParseHead<Head>,
   ): Promise<Reply<Head>> {
-    const small = bodyBytes <= SMALL_SLICE_BYTES;
-    const idle = small ? this.#idleSmall : this.#idleLarge;
-    const connection = idle.pop() ?? this.#open(idle, small ? SMALL_SLICE_BYTES : BLOCK_BYTES);
+    const connections = bodyBytes <= SMALL_SLICE_BYTES ? this.#small : this.#large;
     return new Promise((resolve, reject) => {
       let head: Head | undefined;
       let released = false;
-      const release = (): void => {
-        if (!released && !connection.closed) idle.push(connection);
-        released = true;
-      };
-      const take = (received: Buffer): boolean => {
-        head ??= parse(received);
-        if (!head || received.length < head.end) return false;
-        resolve({ head, bytes: received.subarray(head.bodyStart, head.bodyEnd), release });
+      const take = (buffer: Buffer, length: number): boolean => {
+        head ??= parse(buffer.subarray(0, length));
+        if (!head || length < head.end) return false;
+        const release = (): void => {
+          if (!released) connections.returnBuffer(buffer);
+          released = true;
+        };
+        resolve({ head, bytes: buffer.subarray(head.bodyStart, head.bodyEnd), release });
         return true;
       };
-      connection.send(request, { take, reject });
+      connections.send({ parts, take, reject });
     });
   }
 
   /** Fails every request that is waiting. Bytes on loan stay good, and the pool can be used again. */
   reset(reason: Error): void {
+    this.#small.reset(reason);
+    this.#large.reset(reason);
+  }
+}
+
+/** The connections and buffers for one size of reply, and the requests that wait for them. */
+class Connections {
+  readonly #all = new Set<Connection>();
+  readonly #idle: Connection[] = [];
+  readonly #queue: Request[] = [];
+  readonly #spareBuffers: Buffer[] = [];
+
+  constructor(
+    readonly options: SocketPoolOptions,
+    private readonly bufferBytes: number,
+  ) {}
+
+  get count(): number {
+    return this.#all.size;
+  }
+
+  send(request: Request): void {
+    const connection = this.#idle.pop() ?? this.#open();
+    if (connection) connection.send(request);
+    else if (this.#queue.length < MAX_QUEUED) this.#queue.push(request);
+    else request.reject(new Error(`${MAX_QUEUED} requests are already waiting`));
+  }
+
+  reset(reason: unknown): void {
+    this.#failQueue(reason);
     for (const connection of this.#all) connection.close(reason);
   }
 
-  #open(idle: Connection[], bodyBytes: number): Connection {
-    const buffer = Buffer.allocUnsafeSlow(bodyBytes + HEAD_ROOM_BYTES);
-    const connection = new Connection(this.address, this.timeoutMs, buffer, () => {
-      this.#all.delete(connection);
-      if (idle.includes(connection)) idle.splice(idle.indexOf(connection), 1);
-    });
+  borrowBuffer(): Buffer {
+    return this.#spareBuffers.pop() ?? Buffer.allocUnsafeSlow(this.bufferBytes);
+  }
+
+  returnBuffer(buffer: Buffer): void {
+    if (this.#spareBuffers.length < 2 * this.#all.size) this.#spareBuffers.push(buffer);
+  }
+
+  onAnswered(connection: Connection): void {
+    const next = this.#queue.shift();
+    if (next) connection.send(next);
+    else this.#idle.push(connection);
+  }
+
+  /** Those that wait behind a request that got no answer would each take as long to find that out. */
+  onTimeout(reason: Error): void {
+    this.#failQueue(reason);
+  }
+
+  onClosed(connection: Connection): void {
+    this.#all.delete(connection);
+    if (this.#idle.includes(connection)) this.#idle.splice(this.#idle.indexOf(connection), 1);
+    this.#spareBuffers.splice(2 * this.#all.size);
+    const next = this.#queue.shift();
+    if (next) this.send(next);
+  }
+
+  #open(): Connection | undefined {
+    if (this.#all.size >= this.options.maxConnections) return undefined;
+    const connection = new Connection(this);
     this.#all.add(connection);
     return connection;
+  }
+
+  #failQueue(reason: unknown): void {
+    for (const request of this.#queue.splice(0)) request.reject(reason);
   }
 }
 
 class Connection {
-  closed = false;
   readonly #socket: Socket;
   readonly #timer: NodeJS.Timeout;
+  #closed = false;
+  #buffer: Buffer;
   #received = 0;
-  #pending: Pending | undefined;
+  #request: Request | undefined;
 
-  constructor(
-    address: Address,
-    timeoutMs: number,
-    private readonly buffer: Buffer,
-    private readonly onClose: () => void,
-  ) {
-    const onread = { buffer: () => buffer.subarray(this.#received), callback: (length: number) => this.#take(length) };
+  constructor(private readonly owner: Connections) {
+    const { address, timeoutMs } = owner.options;
+    this.#buffer = owner.borrowBuffer();
+    // Node asks for the next buffer straight after each callback.
+    const onread = {
+      buffer: () => this.#buffer.subarray(this.#received),
+      callback: (length: number) => this.#take(length),
+    };
     this.#socket = connect({ ...address, noDelay: true, onread });
     this.#socket.on('error', (error) => this.close(error));
     this.#socket.on('close', () => this.close(new Error('the connection closed')));
-    this.#timer = setTimeout(() => this.close(new Error(`no reply in ${timeoutMs} ms`)), timeoutMs);
+    this.#timer = setTimeout(() => {
+      const reason = new Error(`no reply in ${timeoutMs} ms`);
+      if (this.#request) owner.onTimeout(reason);
+      this.close(reason);
+    }, timeoutMs);
   }
 
-  send(request: (string | Buffer)[], pending: Pending): void {
-    this.#pending = pending;
+  send(request: Request): void {
+    this.#request = request;
     this.#timer.refresh();
     this.#socket.cork();
-    for (const part of request) this.#socket.write(part, 'latin1');
+    for (const part of request.parts) this.#socket.write(part, 'latin1');
     this.#socket.uncork();
   }
 
   close(reason: unknown): void {
-    if (this.closed) return;
-    this.closed = true;
+    if (this.#closed) return;
+    this.#closed = true;
     clearTimeout(this.#timer);
     this.#socket.destroy();
-    this.#pending?.reject(reason);
-    this.onClose();
+    this.#request?.reject(reason);
+    this.owner.onClosed(this);
   }
 
   #take(length: number): boolean {
     try {
-      if (!this.#pending) throw new Error('received bytes that were not asked for');
+      if (!this.#request) throw new Error('received bytes that were not asked for');
       this.#received += length;
-      if (this.#pending.take(this.buffer.subarray(0, this.#received))) [this.#pending, this.#received] = [undefined, 0];
-      else if (this.#received === this.buffer.length) throw new Error('the reply is larger than asked for');
+      if (this.#request.take(this.#buffer, this.#received)) {
+        [this.#request, this.#buffer, this.#received] = [undefined, this.owner.borrowBuffer(), 0];
+        this.owner.onAnswered(this);
+      } else if (this.#received === this.#buffer.length) {
+        throw new Error('the reply is larger than asked for');
+      }
     } catch (error) {
       this.close(error);
     }

@@ -8,6 +8,7 @@ import { BufferPool } from './buffer-pool.ts';
 import { DiskTier } from './disk-tier.ts';
 import { MemoryTier } from './memory-tier.ts';
 import { Spool } from './spool.ts';
+import { CopyLost } from './tier.ts';
 
 /** The rest of the volume is for snapshots and the file system's own needs. */
 const USABLE_FRACTION = 0.9;
@@ -52,13 +53,18 @@ export class Storage {
       onRestored: (copies) => {
         memory.ledger.capacityBytes = this.#sizes.memoryBytes;
         for (const copy of copies) memory.add(copy);
+        // A Redis that has outlived the executor may be fragmented already.
+        void memory.fragmentation?.measure();
         this.#redisAnswered.resolve(undefined);
       },
     });
     await this.spool.start();
     const copies = await this.#diskTier.restore((dataset, path, error) => {
-      log.warn({ path, error: messageOf(error) }, 'removed a damaged partition file');
-      events.corrupt(dataset);
+      const lost = error instanceof CopyLost;
+      const what = lost ? 'removed a damaged partition file' : 'passed over a partition file that cannot be read now';
+      log.warn({ path, error: messageOf(error) }, what);
+      if (lost) events.corrupt(dataset);
+      else events.failed(dataset);
     });
     for (const copy of copies) disk.add(copy);
   }
@@ -71,6 +77,7 @@ export class Storage {
     if (this.#memoryTier.available) memory.ledger.capacityBytes = sizes.memoryBytes;
     await Promise.all([
       this.#memoryTier.check(Math.max(sizes.memoryBytes, memory.ledger.totals.chargedBytes)),
+      memory.fragmentation?.watch(),
       this.#fitDisk().then(() => memory.shrinkToCapacity()),
     ]);
     this.blocks.reconsiderRefusals();

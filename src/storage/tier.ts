@@ -33,8 +33,11 @@ export interface Copy<Block extends StoredBlock = StoredBlock> extends Partition
   chargedBytes: number;
 }
 
+/** Proof that a copy is of no more use. Any other failure of a read may pass, and must not cost the copy. */
+export class CopyLost extends Error {}
+
 /** Stored bytes are not what was written. */
-export class CorruptBlock extends Error {}
+export class CorruptBlock extends CopyLost {}
 
 /** Somewhere to keep blocks. It decides nothing: the block manager does. */
 export interface Tier<Block extends StoredBlock = StoredBlock> {
@@ -45,9 +48,13 @@ export interface Tier<Block extends StoredBlock = StoredBlock> {
   put(copy: Copy<Block>, block: number, stored: Buffer): Promise<Block>;
   /** Makes a copy whose blocks have all been put survive a restart. */
   commit(copy: Copy<Block>): Promise<void>;
-  /** A range of one block's stored bytes. */
+  /** A range of one block's stored bytes. Throws `CopyLost` if they are damaged or gone. */
   read(copy: Copy<Block>, block: number, start: number, end: number): Promise<Slice>;
   remove(copy: Copy<Block>): Promise<void>;
+  /** For a tier that can fragment: gives back what it can, and says how much is still taken up but not in use. */
+  purge?(): Promise<number | undefined>;
+  /** Whether a write that failed with this error may well succeed in a moment. */
+  mayPass(error: unknown): boolean;
 }
 
 export function measure(copy: Copy, tier: Pick<Tier, 'charge'>): void {

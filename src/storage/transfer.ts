@@ -30,7 +30,9 @@ export async function transfer(
   const { store, copy } = from;
   // The copy that this one replaces pays for it, so that a full tier can still be recoded.
   const reservedBytes = Math.max(0, chargedBytes - (target.ledger.get(copy.id)?.chargedBytes ?? 0));
-  if (reservedBytes > 0 && !(await target.reserve(reservedBytes, copy.dataset))) return false;
+  // It cannot pay in a fragmented tier, where its memory may stay resident.
+  const needsRoom = reservedBytes > 0 || target.ledger.fragmentedBytes > 0;
+  if (needsRoom && !(await target.reserve(reservedBytes, copy.dataset))) return false;
   const writer = new PartitionWriter(target, copy, serialized, reservedBytes);
   let committed = false;
   try {

@@ -1,11 +1,13 @@
 import { once } from 'node:events';
 import { open, rm, stat, truncate } from 'node:fs/promises';
+import { request } from 'node:http';
 import type { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import { GetObjectCommand } from '@aws-sdk/client-s3';
 import { Redis } from 'ioredis';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import type { StorageLevelName } from '../../src/api/storage-level.ts';
-import { cacheCluster, type Executor, type Larder, startLarder, WAIT } from '../support/larder.ts';
+import { cacheCluster, dataset, type Executor, type Larder, startLarder, WAIT } from '../support/larder.ts';
 import { type Origin, startOrigin } from '../support/origin.ts';
 import { KIB, MIB, Table, times } from '../support/table.ts';
 
@@ -98,6 +100,43 @@ test('Redis emptied: it is noticed with no read, and refilled', async () => {
   redis.disconnect();
   await expect.poll(() => count('repair_bytes_total', table, 0), WAIT).toBeGreaterThanOrEqual(lostBytes);
   await hasTwoCopiesAgain(table);
+});
+
+test('Redis paused under 1,000 readers: all get their bytes, over few connections, and no copy is dropped', async () => {
+  const table = await twoCopies('paused', 'MEMORY_ONLY_2');
+  await larder.apply(dataset('paused', { ...(await larder.dataset('paused')).spec, access: 'Anonymous' }));
+  const { endpoint, redisPid, redisSocket } = await larder.executor('trio', 0);
+  await expect.poll(async () => (await fetch(`${endpoint}/paused/part-000`, { method: 'HEAD' })).ok, WAIT).toBe(true);
+  const repairedBefore = await count('repair_bytes_total', table);
+  const redis = new Redis({ path: redisSocket });
+  const connections = async (): Promise<number> =>
+    Number(/total_connections_received:(\d+)/.exec(await redis.info('stats'))?.[1]);
+  const connectionsBefore = await connections();
+
+  const files = [...table.files];
+  const requests = Array.from({ length: 1000 }, (_, at) => {
+    const [key, bytes] = files[at % files.length] ?? [];
+    return { request: request(`${endpoint}/paused/${key}`, { agent: false }), bytes };
+  });
+  const answers = requests.map(async ({ request, bytes }) => {
+    const [response] = (await once(request, 'response')) as [Readable];
+    return bytes?.equals(await buffer(response));
+  });
+  process.kill(redisPid, 'SIGSTOP');
+  try {
+    await Promise.all(requests.map(({ request }) => once(request.end(), 'finish')));
+    // Connections are taken in order, so by its answer the executor has taken up the reads.
+    await once(request(`${endpoint}/_larder/healthz`, { agent: false }).end(), 'response');
+  } finally {
+    process.kill(redisPid, 'SIGCONT');
+  }
+
+  expect(new Set(await Promise.all(answers))).toEqual(new Set([true]));
+  expect((await connections()) - connectionsBefore).toBeLessThan(50);
+  redis.disconnect();
+  expect((await larder.metrics('trio')).sum('larder_errors_total', { dataset: 'paused', kind: 'storage' })).toBe(0);
+  await hasTwoCopiesAgain(table);
+  expect(await count('repair_bytes_total', table)).toBe(repairedBefore);
 });
 
 test('executor frozen: reads go on, its copies are rebuilt after lostAfter, and the surplus goes when it wakes', async () => {

@@ -15,6 +15,8 @@ import type { PartitionRef } from '../../src/storage/tier.ts';
 export interface TestStorage extends AsyncDisposable {
   storage: Storage;
   dataDir: string;
+  redisPid: number;
+  redisSocket: string;
   /** Such as `spilled a`, in order. */
   events: string[];
   /** Undefined when there is no room. */
@@ -51,6 +53,8 @@ export async function startStorage(
   return {
     storage,
     dataDir,
+    redisPid: redis.pid ?? NaN,
+    redisSocket,
     events,
     async put(dataset, name, bytes) {
       const [partition, level] = [{ id: digest(dataset, name), dataset, size: bytes.length }, levels[dataset]];

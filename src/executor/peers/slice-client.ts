@@ -1,7 +1,7 @@
 import { crc32 } from '@node-rs/crc32';
 import { ROUTES } from '../../api/routes.ts';
 import { messageOf } from '../../domain/problem.ts';
-import { type Frame, type Reply, SocketPool } from '../../storage/socket-pool.ts';
+import { type Address, type Frame, type Reply, SocketPool } from '../../storage/socket-pool.ts';
 import type { Slice } from '../../storage/tier.ts';
 import { LATE, within } from '../deadline.ts';
 import {
@@ -18,6 +18,10 @@ const TIMEOUT_MS = 15_000;
 /** A peer that is silent is probed after one or two of these. With the probe, a frozen one costs under a second. */
 const WATCH_MS = 150;
 const PROBE_TIMEOUT_MS = 600;
+/** For slices that the peer holds, which it sends at once. */
+const HELD_CONNECTIONS = 32;
+/** For slices of one dataset that the peer has to load or make. It answers each within seconds, if only with `pending`. */
+const COLD_CONNECTIONS = 128;
 
 const LENGTH = /\r\ncontent-length: (\d+)/i;
 const CHECKSUM = new RegExp(`\r\n${CHECKSUM_HEADER}: (\\d+)`);
@@ -43,7 +47,9 @@ export interface PeerSlice extends Slice {
 
 /** Fetches slices from one peer. Each is a request of its own, so a read can go on from another copy at any point. */
 export class SliceClient {
-  readonly #pool: SocketPool;
+  readonly #address: Address;
+  /** One for each kind of request, so that none waits behind slower ones, or behind those that are waiting for it. */
+  readonly #pools = new Map<string, SocketPool>();
   #waiting = 0;
   #heardAtMs = 0;
   #watching = false;
@@ -55,14 +61,13 @@ export class SliceClient {
     private readonly onSilence: (error: unknown) => void,
   ) {
     const { hostname, port } = new URL(endpoint);
-    const address = { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port || 80) };
-    this.#pool = new SocketPool(address, TIMEOUT_MS);
+    this.#address = { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port || 80) };
   }
 
   /** Undefined when the peer has no copy, and in `load` mode no room for one. */
   async slice(request: SliceRequest): Promise<PeerSlice | undefined> {
     for (;;) {
-      const reply = await this.#exchange(slicePath(request), request.length);
+      const reply = await this.#exchange(request);
       const { head, bytes } = reply;
       if (
         head.status === STATUS.ok &&
@@ -82,19 +87,33 @@ export class SliceClient {
   }
 
   reset(reason: Error): void {
-    this.#pool.reset(reason);
+    for (const pool of this.#pools.values()) pool.reset(reason);
   }
 
-  #get(path: string, bodyBytes: number): Promise<Reply<Head>> {
+  #poolFor({ mode, partition }: SliceRequest): SocketPool {
+    if (mode === 'read' || mode === 'copy') return this.#pool('held', HELD_CONNECTIONS);
+    return this.#pool(`${mode} ${partition.dataset}`, COLD_CONNECTIONS);
+  }
+
+  #pool(kind: string, maxConnections: number): SocketPool {
+    const known = this.#pools.get(kind);
+    if (known) return known;
+    for (const [other, pool] of this.#pools) if (pool.connections === 0) this.#pools.delete(other);
+    const pool = new SocketPool({ address: this.#address, timeoutMs: TIMEOUT_MS, maxConnections });
+    this.#pools.set(kind, pool);
+    return pool;
+  }
+
+  #get(pool: SocketPool, path: string, bodyBytes: number): Promise<Reply<Head>> {
     const request = `GET ${path} HTTP/1.1\r\nhost: larder\r\nauthorization: Bearer ${this.token()}\r\n\r\n`;
-    return this.#pool.exchange([request], bodyBytes, parseHead);
+    return pool.exchange([request], bodyBytes, parseHead);
   }
 
-  async #exchange(path: string, bodyBytes: number): Promise<Reply<Head>> {
+  async #exchange(request: SliceRequest): Promise<Reply<Head>> {
     if (this.#waiting++ === 0) this.#heardAtMs = Date.now();
     this.#watch();
     try {
-      const reply = await this.#get(path, bodyBytes);
+      const reply = await this.#get(this.#poolFor(request), slicePath(request), request.length);
       this.#heardAtMs = Date.now();
       return reply;
     } catch (error) {
@@ -123,7 +142,7 @@ export class SliceClient {
     try {
       const answered = await within(
         PROBE_TIMEOUT_MS,
-        this.#get(ROUTES.healthz, 0).then((reply) => reply.release()),
+        this.#get(this.#pool('probe', 1), ROUTES.healthz, 0).then((reply) => reply.release()),
       );
       // If the deadline itself came late, it was this process that stood still.
       const heldUp = Date.now() - startedAtMs > PROBE_TIMEOUT_MS + WATCH_MS;

@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 
 export interface ProcessEntry {
   pid: number;
@@ -24,4 +25,9 @@ export function descendantsOf(pid: number, all = livingProcesses()): ProcessEntr
 
 export function stillAlive(processes: readonly { pid: number }[]): ProcessEntry[] {
   return livingProcesses().filter(({ pid }) => processes.some((known) => known.pid === pid));
+}
+
+/** The most that a process has had in memory. Linux only. */
+export function peakBytes(pid: number): number {
+  return Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) * 1024;
 }

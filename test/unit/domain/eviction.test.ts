@@ -56,6 +56,31 @@ test('a tier that shrinks gives up its least recently used partitions, but none 
   expect(tier.excess((id) => id === 'a6').map(({ id }) => id)).toEqual(['a7', 'a8']);
 });
 
+test('a fragmented tier evicts a little more than it is short of, and all that it may if that is less', () => {
+  const tier = ledger();
+  for (const number of [0, 1, 2, 3]) tier.add(item('a', number));
+  tier.fragmentedBytes = 50;
+  const victims = (bytes: number): string[] | undefined =>
+    tier.victimsFor(bytes, 'b', () => false)?.map(({ id }) => id);
+  expect([victims(12), victims(17), victims(100), victims(101)]).toEqual([
+    [],
+    ['a0', 'a1'],
+    ['a0', 'a1', 'a2', 'a3'],
+    undefined,
+  ]);
+  expect(tier.victimsFor(17, 'a', () => false)).toBeUndefined();
+});
+
+test("choosing a victim looks at none of the dataset's own partitions, however many are older", () => {
+  const tier = Object.assign(ledger(), { capacityBytes: 1001 * 5 });
+  let looks = 0;
+  const counted = { get: (own: LedgerItem, field: keyof LedgerItem) => (looks++, own[field]) };
+  for (let at = 0; at < 1000; at++) tier.add(new Proxy({ ...item('a', 0), id: String(at) }, counted));
+  tier.add(item('b', 0));
+  looks = 0;
+  expect([tier.victimsFor(5, 'a', () => false), looks]).toEqual([[item('b', 0)], 0]);
+});
+
 test('room that is promised to a partition being written is not given to another', () => {
   const tier = ledger();
   tier.reservedBytes = 90;

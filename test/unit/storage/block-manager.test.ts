@@ -3,6 +3,7 @@ import { digest } from '../../../src/domain/digest.ts';
 import { IN_MEMORY, NO_ROOM, ON_DISK } from '../../../src/domain/holdings.ts';
 import { STORAGE_LEVELS } from '../../../src/domain/storage-level.ts';
 import { compressibleBytes, seededBytes } from '../../support/bytes.ts';
+import { startFullOfSmallFiles } from '../../support/churn.ts';
 import { startStorage, type TestStorage } from '../../support/storage.ts';
 
 const { MEMORY_ONLY, MEMORY_ONLY_SER, MEMORY_AND_DISK, DISK_ONLY } = STORAGE_LEVELS;
@@ -64,4 +65,12 @@ test('disk full: the write leaves nothing behind, and the partition is tried aga
   vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 60_000 });
   await held.storage.resize(SIZES).finally(() => vi.useRealTimers());
   expect(flags(held, 'a1')).toEqual([0]);
+});
+
+test('making room among small files looks at each victim a few times, not once for every other victim', async () => {
+  await using held = await startFullOfSmallFiles(8 * MIB);
+  const looks = vi.spyOn(held.storage.blocks.pins, 'isBusy');
+  expect(await held.put('large', 'one', seededBytes('large', 6 * MIB))).toBeDefined();
+  expect(held.events.length).toBeGreaterThan(700);
+  expect(looks.mock.calls.length).toBeLessThan(3 * held.events.length);
 });
