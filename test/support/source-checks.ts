@@ -7,13 +7,13 @@ import type { CatalogSource } from '../../src/api/catalog.ts';
 import { Problem } from '../../src/domain/problem.ts';
 import type { ByteRange } from '../../src/domain/range.ts';
 import type { SourceFile } from '../../src/domain/source-file.ts';
-import type { Patience } from '../../src/lineage/sources/net/patience.ts';
+import type { Timeouts } from '../../src/lineage/sources/net/timeouts.ts';
 import { openSource } from '../../src/lineage/sources/open-source.ts';
 import type { ListOptions } from '../../src/lineage/sources/source.ts';
 import { type Origin, type OriginOptions, startOrigin } from './origin.ts';
 
-/** One retry, soon: for a fault that lasts. */
-export const IMPATIENT: Patience = { retryMs: 1, silenceMs: 60_000 };
+/** For a fault that lasts. */
+export const BRIEF_RETRIES: Timeouts = { retryMs: 1, silenceMs: 60_000 };
 
 export const never = (): AbortSignal => new AbortController().signal;
 
@@ -42,10 +42,10 @@ export interface TestSource {
 /** Listing and reading use an instance each, as two executors would. */
 export function sourceForTest(
   spec: CatalogSource,
-  options: { include?: string; patience?: Patience } = {},
+  options: { include?: string; timeouts?: Timeouts } = {},
 ): TestSource {
-  const lister = openSource(spec, options.include, options.patience);
-  const reader = openSource(spec, options.include, options.patience);
+  const lister = openSource(spec, options.include, options.timeouts);
+  const reader = openSource(spec, options.include, options.timeouts);
   onTestFinished(() => {
     lister.close();
     reader.close();

@@ -1,25 +1,37 @@
 import type { ProblemReport } from '../../api/catalog.ts';
 import type { DatasetReport } from '../../api/report.ts';
+import { backoffMs, type BackoffPolicy } from '../../domain/backoff.ts';
 import { digest } from '../../domain/digest.ts';
 import { messageOf, Problem, reportOf } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
 import { openCheckpointStore } from '../../lineage/checkpoint/open-store.ts';
-import type { CheckpointStore } from '../../lineage/checkpoint/store.ts';
+import type { CheckpointStore, Cleanup } from '../../lineage/checkpoint/store.ts';
 import { decodeSnapshot, encodeSnapshot, type StoredSnapshot } from '../dataset/snapshot-format.ts';
 import type { DatasetState } from '../dataset/state.ts';
 
 const DAMAGED = 'CheckpointDamaged';
-const RETRY_MS = 5000;
+const BACKOFF: BackoffPolicy = { firstMs: 2000, ceilingMs: 120_000 };
 /** Damage stays in the status for this long before it is written over, so that it is seen and scraped. */
 const MEND_AFTER_MS = 30_000;
+
+/** What went wrong with the checkpoint of a snapshot, and when to try again. */
+interface Failure {
+  problem: ProblemReport;
+  snapshotId: string | undefined;
+  /** The tries in a row that have failed. */
+  count: number;
+  retryAtMs: number;
+}
 
 /** What is known of one location's checkpoints of one lineage. It is replaced whole when either changes. */
 interface Known {
   key: string;
   store: CheckpointStore;
   written?: string | undefined;
-  failure?: { problem: ProblemReport; retryAtMs: number } | undefined;
+  failure?: Failure | undefined;
+  /** The last try to remove what this snapshot's checkpoint supersedes. */
+  cleanup?: { snapshotId: string; failure?: Failure };
   lookup?: { snapshotId: string; done: Promise<unknown> } | undefined;
   busy?: boolean;
 }
@@ -37,8 +49,10 @@ export class CheckpointKeeper {
 
   constructor(private readonly state: DatasetState) {}
 
-  report(): DatasetReport['checkpoint'] {
-    return this.#known && { written: this.#known.written, problem: this.#known.failure?.problem };
+  report(): (DatasetReport['checkpoint'] & { warning?: ProblemReport }) | undefined {
+    if (!this.#known) return undefined;
+    const { written, failure, cleanup } = this.#known;
+    return { written, problem: failure?.problem, warning: cleanup?.failure?.problem };
   }
 
   /** Call it after each change of the entry. */
@@ -85,12 +99,25 @@ export class CheckpointKeeper {
     if (!known || known.busy || snapshot?.header.lineageId !== entry.lineageId) return;
     const { id } = snapshot.header;
     if (this.state.peerReports().some(({ checkpoint }) => checkpoint?.written === id)) known.written = id;
-    const due = known.failure ? Date.now() >= known.failure.retryAtMs : turn.leads && known.written !== id;
-    if (!due) return;
+    const { failure } = known;
+    // A new snapshot may be rid of the file that could not be read.
+    if (failure && failure.snapshotId !== id && failure.problem.reason !== DAMAGED) {
+      known.failure = { ...failure, snapshotId: id, retryAtMs: 0 };
+    }
+    if (known.failure ? Date.now() >= known.failure.retryAtMs : turn.leads && known.written !== id) {
+      this.#start(known, this.#bringUpToDate(known, snapshot, turn));
+    } else if (!known.failure && known.written === id && isCleanupDue(known, id, turn)) {
+      const removal = known.store.removeSuperseded(id, this.state.lineageSignal);
+      this.#start(
+        known,
+        removal.then((cleanup) => this.#cleanedUp(known, id, cleanup)),
+      );
+    }
+  }
+
+  #start(known: Known, work: Promise<void>): void {
     known.busy = true;
-    void this.#bringUpToDate(known, snapshot, turn)
-      .catch((error: unknown) => this.#failed(known, error))
-      .finally(() => (known.busy = false));
+    void work.catch((error: unknown) => this.#failed(known, error)).finally(() => (known.busy = false));
   }
 
   /** Whichever executor finds damage mends it. */
@@ -103,14 +130,42 @@ export class CheckpointKeeper {
       return;
     }
     if (Date.now() < (known.failure?.retryAtMs ?? 0)) return;
-    const { header, content } = snapshot;
-    const read = (key: string): AsyncIterable<Buffer> => turn.readFile(snapshot, key);
-    await known.store.write(
-      { snapshotId: header.id, snapshot: encodeSnapshot(snapshot), files: content.files, read },
-      this.state.lineageSignal,
-    );
-    [known.written, known.failure] = [header.id, undefined];
-    this.state.log.info({ snapshot: header.id }, 'wrote a checkpoint');
+    await this.#write(known, snapshot, turn);
+  }
+
+  async #write(known: Known, snapshot: Snapshot, turn: CheckpointTurn): Promise<void> {
+    const { id } = snapshot.header;
+    // A write goes on past an unreadable file for the sake of the next try, which a replaced snapshot will not have.
+    const futile = new AbortController();
+    const isReplaced = (): boolean => this.state.snapshot?.header.id !== id;
+    let lacksFile = false;
+    async function* read(key: string): AsyncGenerator<Buffer> {
+      try {
+        yield* turn.readFile(snapshot, key);
+      } catch (error) {
+        lacksFile = true;
+        throw error;
+      } finally {
+        if (lacksFile && isReplaced()) futile.abort();
+      }
+    }
+    try {
+      const content = { snapshotId: id, snapshot: encodeSnapshot(snapshot), files: snapshot.content.files, read };
+      const cleanup = await known.store.write(content, AbortSignal.any([this.state.lineageSignal, futile.signal]));
+      [known.written, known.failure] = [id, undefined];
+      this.state.log.info({ snapshot: id }, 'wrote a checkpoint');
+      this.#cleanedUp(known, id, cleanup);
+    } catch (error) {
+      if (!futile.signal.aborted) this.#failed(known, error, id);
+    }
+  }
+
+  #cleanedUp(known: Known, snapshotId: string, { notRemoved }: Cleanup): void {
+    const before = known.cleanup?.failure;
+    known.cleanup = { snapshotId, failure: notRemoved && nextFailure(before, notRemoved, snapshotId) };
+    if (!notRemoved) return;
+    this.state.meter.errors.checkpoint++;
+    if (!before) this.state.log.warn(reportOf(notRemoved), 'older checkpoints cannot be removed');
   }
 
   async #holds(known: Known, { header: { id, lineageId } }: Snapshot): Promise<boolean> {
@@ -132,14 +187,32 @@ export class CheckpointKeeper {
     }
   }
 
-  #failed(known: Known, error: unknown): void {
+  #failed(known: Known, error: unknown, snapshotId = this.state.snapshot?.header.id): void {
     if (known !== this.#known || this.state.signal.aborted) return;
     const before = known.failure;
-    // A failure to mend does not hide the damage, and meeting the damage again does not put off the mending.
-    const problem = before?.problem.reason === DAMAGED ? before.problem : reportOf(error);
-    if (problem === before?.problem && Date.now() < before.retryAtMs) return;
+    const wasDamaged = before?.problem.reason === DAMAGED;
+    const failure = nextFailure(before, error, snapshotId);
+    // A failure to mend does not hide the damage.
+    if (wasDamaged) failure.problem = before.problem;
+    if (failure.problem.reason === DAMAGED) failure.retryAtMs = Math.max(failure.retryAtMs, Date.now() + MEND_AFTER_MS);
+    // Reads that fail between two tries do not put off the next, unless they are the first to find damage.
+    if (before && Date.now() < before.retryAtMs && (wasDamaged || failure.problem.reason !== DAMAGED)) return;
+    const { problem } = failure;
     if (problem.message !== before?.problem.message) this.state.log.warn(problem, 'the checkpoint cannot be used');
     this.state.meter.errors.checkpoint++;
-    known.failure = { problem, retryAtMs: Date.now() + (problem.reason === DAMAGED ? MEND_AFTER_MS : RETRY_MS) };
+    known.failure = failure;
   }
+}
+
+function nextFailure(before: Failure | undefined, error: unknown, snapshotId: string | undefined): Failure {
+  const count = (before?.count ?? 0) + 1;
+  const askedMs = error instanceof Problem ? (error.retryAfterMs ?? 0) : 0;
+  const retryAtMs = Date.now() + Math.max(backoffMs(BACKOFF, count), askedMs);
+  return { problem: reportOf(error), snapshotId, count, retryAtMs };
+}
+
+/** The writer looks once after a restart too. An executor that has reported a failure tries until it can take it back. */
+function isCleanupDue({ cleanup }: Known, snapshotId: string, turn: CheckpointTurn): boolean {
+  if (cleanup?.failure) return Date.now() >= cleanup.failure.retryAtMs;
+  return cleanup?.snapshotId !== snapshotId && turn.shouldWrite();
 }

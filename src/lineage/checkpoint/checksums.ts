@@ -1,4 +1,4 @@
-import { crc32 } from 'node:zlib';
+import { crc32 } from '@node-rs/crc32';
 import type { ByteRange } from '../../domain/range.ts';
 
 /** A range is read from the start of its first chunk to the end of its last, which adds 3% to one of 8 MiB. */

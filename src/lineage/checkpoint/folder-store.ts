@@ -5,8 +5,8 @@ import { verified } from './checksums.ts';
 import type { Folder } from './folder.ts';
 import { filePath, recordPath, snapshotsIn } from './layout.ts';
 import { damaged, type Manifest, Records } from './records.ts';
-import type { CheckpointContent, CheckpointStore } from './store.ts';
-import { findFault, writeCheckpoint } from './writer.ts';
+import type { CheckpointContent, CheckpointStore, Cleanup } from './store.ts';
+import { CheckpointWriter, findFault } from './writer.ts';
 
 /** What reads need of a manifest. */
 interface Index {
@@ -16,7 +16,7 @@ interface Index {
 
 export class FolderStore implements CheckpointStore {
   readonly #folder: Folder;
-  readonly #lineageId: string;
+  readonly #writer: CheckpointWriter;
   readonly #records: Records;
   /** Reads that start together share one load. Two snapshots are in use while one replaces the other. */
   readonly #indexes = new LRUCache<string, Index>({
@@ -27,7 +27,7 @@ export class FolderStore implements CheckpointStore {
 
   constructor(folder: Folder, lineageId: string) {
     this.#folder = folder;
-    this.#lineageId = lineageId;
+    this.#writer = new CheckpointWriter(folder, lineageId);
     this.#records = new Records(folder, lineageId);
   }
 
@@ -44,9 +44,14 @@ export class FolderStore implements CheckpointStore {
     return { snapshotId, snapshot };
   }
 
-  async write(content: CheckpointContent, signal: AbortSignal): Promise<void> {
-    await writeCheckpoint(this.#folder, this.#lineageId, content, signal);
+  async write(content: CheckpointContent, signal: AbortSignal): Promise<Cleanup> {
+    const cleanup = await this.#writer.write(content, signal);
     this.#indexes.clear();
+    return cleanup;
+  }
+
+  removeSuperseded(snapshotId: string, signal: AbortSignal): Promise<Cleanup> {
+    return this.#writer.removeSuperseded(snapshotId, signal);
   }
 
   async *read(snapshotId: string, key: string, range: ByteRange, signal: AbortSignal): AsyncIterable<Buffer> {

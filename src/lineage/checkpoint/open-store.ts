@@ -1,6 +1,6 @@
 import type { CatalogCheckpoint, ProblemReport } from '../../api/catalog.ts';
 import { Problem } from '../../domain/problem.ts';
-import { type Patience, STORE_PATIENCE } from '../sources/net/patience.ts';
+import { type Timeouts, STORE_TIMEOUTS } from '../sources/net/timeouts.ts';
 import { FolderStore } from './folder-store.ts';
 import { S3Folder } from './s3-folder.ts';
 import type { CheckpointStore } from './store.ts';
@@ -10,11 +10,11 @@ import { VolumeFolder } from './volume-folder.ts';
 export function openCheckpointStore(
   place: CatalogCheckpoint,
   lineageId: string,
-  patience: Patience = STORE_PATIENCE,
+  timeouts: Timeouts = STORE_TIMEOUTS,
 ): CheckpointStore {
   switch (place.kind) {
     case 's3':
-      return new FolderStore(new S3Folder(place, lineageId, patience), lineageId);
+      return new FolderStore(new S3Folder(place, lineageId, timeouts), lineageId);
     case 'volume':
       return new FolderStore(new VolumeFolder(place, lineageId), lineageId);
     case 'blocked':
@@ -25,5 +25,5 @@ export function openCheckpointStore(
 function blockedStore(problem: ProblemReport): CheckpointStore {
   const refuse = (): Promise<never> => Promise.reject(new Problem(problem));
   const read = (): AsyncIterable<Buffer> => ({ [Symbol.asyncIterator]: () => ({ next: refuse }) });
-  return { latest: refuse, write: refuse, read, close: () => undefined };
+  return { latest: refuse, write: refuse, removeSuperseded: refuse, read, close: () => undefined };
 }

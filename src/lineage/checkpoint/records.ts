@@ -11,11 +11,17 @@ const placedSchema = z
   .object({ key: z.string(), renamed: z.literal(true).optional() })
   .refine(({ key, renamed }) => renamed ?? isPlainPath(key));
 
-const inventorySchema = z.object({ lineageId: z.string(), snapshotId: z.string(), files: z.array(placedSchema) });
+const inventorySchema = z.object({
+  lineageId: z.string(),
+  snapshotId: z.string(),
+  files: z.array(placedSchema.safeExtend({ crc32: z.string().optional() })),
+  /** Present when the files that have a `crc32` have been written, and need not be again. */
+  progress: z.object({ chunkBytes: z.int(), afterMs: z.number() }).optional(),
+});
 /** Written first and removed last, it names every file that may be Larder's to remove. */
 export type Inventory = z.infer<typeof inventorySchema>;
 
-const manifestSchema = inventorySchema.extend({
+const manifestSchema = inventorySchema.omit({ progress: true }).extend({
   writtenAtMs: z.number(),
   chunkBytes: z.int().positive(),
   files: z.array(placedSchema.safeExtend({ size: z.int().nonnegative(), crc32: z.string() })),

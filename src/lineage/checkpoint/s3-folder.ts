@@ -3,7 +3,7 @@ import { MAX_KEY_BYTES } from '../../domain/limits.ts';
 import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import { inParallel } from '../sources/in-parallel.ts';
-import type { Patience } from '../sources/net/patience.ts';
+import type { Timeouts } from '../sources/net/timeouts.ts';
 import { Bucket, s3Label, type Wording } from '../sources/s3/bucket.ts';
 import { explainRefusal } from '../sources/s3/refusal.ts';
 import { folderOf } from '../sources/s3/s3-source.ts';
@@ -17,14 +17,14 @@ export class S3Folder implements Folder {
   readonly #prefix: string;
   readonly #bucket: Bucket;
 
-  constructor(place: S3Place, name: string, patience: Patience) {
+  constructor(place: S3Place, name: string, timeouts: Timeouts) {
     const wording: Wording = {
       remote: (key) => ({ label: s3Label(place, key), unavailable: 'CheckpointUnavailable' }),
       explain: (refusal, remote) => explainRefusal(refusal, remote, place, 'checkpoint.s3'),
     };
     this.#place = place;
     this.#prefix = `${folderOf(place.prefix)}${name}/`;
-    this.#bucket = new Bucket(place, wording, patience);
+    this.#bucket = new Bucket(place, wording, timeouts);
   }
 
   label(path: string): string {
@@ -75,8 +75,11 @@ export class S3Folder implements Folder {
   async leftovers(signal: AbortSignal): Promise<Leftover[]> {
     const input = { Bucket: this.#bucket.name, Prefix: this.#prefix };
     const listing = await this.#bucket
-      .call(this.#prefix, signal, (client, sdk) =>
-        client.send(new sdk.ListMultipartUploadsCommand(input), { abortSignal: signal }),
+      .call(
+        this.#prefix,
+        signal,
+        (client, sdk) => client.send(new sdk.ListMultipartUploadsCommand(input), { abortSignal: signal }),
+        { operation: 'probe' },
       )
       .catch(() => undefined);
     return (listing?.Uploads ?? []).map(({ Key = '', UploadId }) => ({

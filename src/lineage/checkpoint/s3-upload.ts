@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import type { CompletedPart } from '@aws-sdk/client-s3';
 import type { Bucket } from '../sources/s3/bucket.ts';
 
@@ -20,9 +21,8 @@ export async function upload(
   const partBytes = Math.max(PART_BYTES, Math.ceil(size / MAX_PARTS));
   if (size <= partBytes) {
     const [Body = Buffer.alloc(0)] = await Array.fromAsync(parts(chunks, size));
-    await bucket.call(key, signal, (client, sdk) =>
-      client.send(new sdk.PutObjectCommand({ ...target, Body }), options),
-    );
+    const input = { ...target, ...withChecksum(bucket, Body) };
+    await bucket.call(key, signal, (client, sdk) => client.send(new sdk.PutObjectCommand(input), options));
     return;
   }
 
@@ -32,8 +32,9 @@ export async function upload(
   const Parts: CompletedPart[] = [];
   const sendPart = async (Body: Buffer): Promise<void> => {
     const PartNumber = Parts.length + 1;
+    const input = { ...target, UploadId, PartNumber, ...withChecksum(bucket, Body) };
     const { ETag } = await bucket.call(key, signal, (client, sdk) =>
-      client.send(new sdk.UploadPartCommand({ ...target, UploadId, PartNumber, Body }), options),
+      client.send(new sdk.UploadPartCommand(input), options),
     );
     Parts.push({ PartNumber, ETag });
   };
@@ -55,6 +56,14 @@ export async function upload(
     await abortUpload(bucket, key, UploadId);
     throw error;
   }
+}
+
+/**
+ * Object Lock refuses an upload without a checksum, and Content-MD5 is the one that Google Cloud Storage and older
+ * stores take too. Directory buckets have neither it nor Object Lock.
+ */
+function withChecksum(bucket: Bucket, Body: Buffer): { Body: Buffer; ContentMD5?: string } {
+  return bucket.isDirectoryBucket ? { Body } : { Body, ContentMD5: hash('md5', Body, 'base64') };
 }
 
 /** Never fails: an upload that stays is tried again after the next checkpoint. */

@@ -1,63 +1,97 @@
-import { Problem } from '../../domain/problem.ts';
-import { inParallel } from '../sources/in-parallel.ts';
-import { CHUNK_BYTES, summedPieces } from './checksums.ts';
+import { messageOf, Problem } from '../../domain/problem.ts';
+import { CHUNK_BYTES } from './checksums.ts';
+import { Draft } from './draft.ts';
 import type { Folder } from './folder.ts';
-import { filePath, place, recordPath, snapshotsIn } from './layout.ts';
-import { isDamage, type Manifest, Records } from './records.ts';
-import type { CheckpointContent } from './store.ts';
+import { filePath } from './layout.ts';
+import { type Manifest, Records } from './records.ts';
+import type { CheckpointContent, Cleanup } from './store.ts';
+import { removeCheckpoint, snapshotsWithRecords, survey, type Surveyed } from './survey.ts';
 
-/** Small files go several at a time and large ones alone, so that about 16 MiB is held either way. */
-const SMALL_FILE_BYTES = 2 * 1024 * 1024;
-const PARALLEL_SMALL_FILES = 8;
+/** Writes one lineage's checkpoints, one at a time, and removes those that they supersede. */
+export class CheckpointWriter {
+  readonly #folder: Folder;
+  readonly #lineageId: string;
+  readonly #records: Records;
+  /** Of the last write, if it failed. */
+  #draft: Draft | undefined;
+  /** The snapshots that had checkpoints, complete or not, when the last complete write began. */
+  #superseded = new Set<string>();
 
-/** A checkpoint that was there before this write began, complete or not. */
-interface Earlier {
-  snapshotId: string;
-  writtenAtMs: number;
-  paths: string[];
-}
-
-/**
- * Only what was there before the write began is removed after it. Of two writers at once, as when two clusters share
- * a location, at most one has therefore seen the other, and they cannot remove each other's work.
- */
-export async function writeCheckpoint(
-  folder: Folder,
-  lineageId: string,
-  content: CheckpointContent,
-  signal: AbortSignal,
-): Promise<void> {
-  const { snapshotId, snapshot } = content;
-  const records = new Records(folder, lineageId);
-  const earlier = await survey(folder, records, signal);
-  const leftovers = await folder.leftovers(signal);
-
-  const blank = content.files.map(({ key, size }) => ({ key, size, crc32: '' }));
-  const files = place(snapshotId, blank, (path) => folder.fits(path));
-  const inventory = { lineageId, snapshotId, files: files.map(({ key, renamed }) => ({ key, renamed })) };
-  await records.write('inventory', inventory, signal);
-  await writeFiles(folder, content, files, signal);
-
-  const lost = await findFault(folder, { snapshotId, files }, signal);
-  if (lost) {
-    // The inventory may have gone too, and without it nothing would ever remove the files that remain.
-    await records.write('inventory', inventory, signal);
-    const message = `${folder.label(lost.path)} was removed while the checkpoint was written. It will be written again.`;
-    throw Problem.transient('CheckpointUnavailable', message);
+  constructor(folder: Folder, lineageId: string) {
+    this.#folder = folder;
+    this.#lineageId = lineageId;
+    this.#records = new Records(folder, lineageId);
   }
-  // A clock that is behind the last writer's must not put this checkpoint before that one.
-  const writtenAtMs = Math.max(Date.now(), ...earlier.map((other) => other.writtenAtMs + 1));
-  const manifest: Manifest = { lineageId, snapshotId, writtenAtMs, chunkBytes: CHUNK_BYTES, files, snapshot };
-  await records.write('manifest', manifest, signal);
 
-  const known = new Set(leftovers.length > 0 ? earlier.flatMap(({ paths }) => paths) : []);
-  for (const leftover of leftovers) {
-    if (leftover.path === undefined || known.has(leftover.path)) await leftover.discard();
+  /**
+   * Only what was there before the write began is removed after it. Of two writers at once, as when two clusters share
+   * a location, at most one has therefore seen the other, and they cannot remove each other's work.
+   */
+  async write(content: CheckpointContent, signal: AbortSignal): Promise<Cleanup> {
+    const [folder, lineageId, { snapshotId, snapshot }] = [this.#folder, this.#lineageId, content];
+    const earlier = await survey(folder, this.#records, signal);
+    const leftovers = await folder.leftovers(signal);
+    const draft = await this.#draftOf(snapshotId, earlier, signal);
+    const files = await draft.writeFiles(content, signal);
+
+    const lost = await findFault(folder, { snapshotId, files }, signal);
+    if (lost) {
+      // The inventory may have gone too, and without it nothing would ever remove the files that remain.
+      await draft.saveInventory(signal);
+      const message = `${folder.label(lost.path)} was removed while the checkpoint was written. It will be written again.`;
+      throw Problem.transient('CheckpointUnavailable', message);
+    }
+    // A clock that is behind the last writer's must not put this checkpoint before that one.
+    const writtenAtMs = Math.max(Date.now(), ...earlier.map((other) => other.writtenAtMs + 1));
+    const manifest: Manifest = { lineageId, snapshotId, writtenAtMs, chunkBytes: CHUNK_BYTES, files, snapshot };
+    await this.#records.write('manifest', manifest, signal);
+    this.#draft = undefined;
+
+    const superseded = earlier.filter((each) => each.snapshotId !== snapshotId);
+    this.#superseded = new Set(superseded.map((each) => each.snapshotId));
+    return this.#cleanUp(signal, async () => {
+      const known = new Set(leftovers.length > 0 ? earlier.flatMap(({ paths }) => paths) : []);
+      for (const leftover of leftovers) {
+        if (leftover.path === undefined || known.has(leftover.path)) await leftover.discard();
+      }
+      for (const other of superseded) await removeCheckpoint(folder, other, signal);
+    });
   }
-  for (const other of earlier.filter((each) => each.snapshotId !== snapshotId)) {
-    await folder.remove([recordPath('manifest', other.snapshotId)], signal);
-    await folder.remove(other.paths, signal);
-    await folder.remove([recordPath('inventory', other.snapshotId)], signal);
+
+  /** An incomplete checkpoint may be another writer's work in progress, so it stays unless `write` saw it. */
+  removeSuperseded(snapshotId: string, signal: AbortSignal): Promise<Cleanup> {
+    return this.#cleanUp(signal, async () => {
+      if (snapshotsWithRecords(await this.#folder.names(signal)).size < 2) return;
+      const all = await survey(this.#folder, this.#records, signal);
+      const keptAtMs = all.find((each) => each.snapshotId === snapshotId)?.writtenAtMs ?? 0;
+      for (const other of all.filter(({ writtenAtMs }) => writtenAtMs < keptAtMs)) {
+        if (other.writtenAtMs === 0 && !this.#superseded.has(other.snapshotId)) continue;
+        await removeCheckpoint(this.#folder, other, signal);
+      }
+    });
+  }
+
+  async #draftOf(snapshotId: string, earlier: Surveyed[], signal: AbortSignal): Promise<Draft> {
+    const afterMs = earlier.find((each) => each.snapshotId === snapshotId)?.writtenAtMs ?? 0;
+    const last = this.#draft?.id;
+    if (this.#draft && last?.snapshotId === snapshotId && last.afterMs === afterMs) return this.#draft;
+    // While one file stays unreadable no write completes, and each new snapshot would leave a copy of all the others.
+    const abandoned = earlier.find((each) => each.snapshotId === last?.snapshotId && each.writtenAtMs === 0);
+    if (abandoned && abandoned.snapshotId !== snapshotId) {
+      await this.#cleanUp(signal, () => removeCheckpoint(this.#folder, abandoned, signal));
+    }
+    return (this.#draft = new Draft(this.#folder, { lineageId: this.#lineageId, snapshotId, afterMs }));
+  }
+
+  async #cleanUp(signal: AbortSignal, remove: () => Promise<void>): Promise<Cleanup> {
+    try {
+      await remove();
+      return {};
+    } catch (error) {
+      signal.throwIfAborted();
+      const message = `Older checkpoints cannot be deleted from ${this.#folder.label('')}, and are piling up.`;
+      return { notRemoved: Problem.transient('OldCheckpointsRemain', `${message} ${messageOf(error)}`, error) };
+    }
   }
 }
 
@@ -76,55 +110,4 @@ export async function findFault(
     if (size !== file.size) return { path, how: `has ${size} bytes instead of ${file.size}` };
   }
   return undefined;
-}
-
-/** Throws if a record is in a newer format: what cannot be understood is neither overwritten nor removed. */
-async function survey(folder: Folder, records: Records, signal: AbortSignal): Promise<Earlier[]> {
-  const names = await folder.names(signal);
-  const orDamaged = (error: unknown): { files: never[] } => {
-    if (isDamage(error)) return { files: [] };
-    throw error;
-  };
-  const earlier: Earlier[] = [];
-  for (const snapshotId of new Set([...snapshotsIn(names, 'inventory'), ...snapshotsIn(names, 'manifest')])) {
-    const manifest = await records.manifest(snapshotId, signal).catch(orDamaged);
-    const complete = manifest && 'writtenAtMs' in manifest ? manifest : undefined;
-    const record = complete ?? (await records.inventory(snapshotId, signal).catch(orDamaged)) ?? manifest;
-    if (!record) continue;
-    const paths = record.files.map((file) => filePath(snapshotId, file));
-    earlier.push({ snapshotId, writtenAtMs: complete?.writtenAtMs ?? 0, paths });
-  }
-  return earlier;
-}
-
-/** Fills in each file's checksums as its bytes go by. */
-async function writeFiles(
-  folder: Folder,
-  content: CheckpointContent,
-  files: Manifest['files'],
-  signal: AbortSignal,
-): Promise<void> {
-  async function* summing(file: Manifest['files'][number]): AsyncGenerator<Buffer> {
-    const sums: string[] = [];
-    let size = 0;
-    for await (const { piece, sum } of summedPieces(content.read(file.key), CHUNK_BYTES)) {
-      if (sum !== undefined) sums.push(sum);
-      size += piece.length;
-      if (size > file.size) break;
-      yield piece;
-    }
-    if (size !== file.size) {
-      const message = `"${file.key}" was not ${file.size} bytes long when read, so no checkpoint was written.`;
-      throw Problem.transient('CheckpointUnavailable', message);
-    }
-    file.crc32 = sums.join('');
-  }
-  const write = (file: Manifest['files'][number], stop: AbortSignal): Promise<void> =>
-    folder.write(filePath(content.snapshotId, file), file.size, summing(file), stop);
-
-  const { small = [], large = [] } = Object.groupBy(files, ({ size }) =>
-    size <= SMALL_FILE_BYTES ? 'small' : 'large',
-  );
-  await inParallel(small, PARALLEL_SMALL_FILES, signal, write);
-  await inParallel(large, 1, signal, write);
 }

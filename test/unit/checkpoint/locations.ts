@@ -5,7 +5,7 @@ import { onTestFinished } from 'vitest';
 import type { CatalogCheckpoint } from '../../../src/api/catalog.ts';
 import { openCheckpointStore } from '../../../src/lineage/checkpoint/open-store.ts';
 import type { CheckpointContent, CheckpointStore } from '../../../src/lineage/checkpoint/store.ts';
-import type { Patience } from '../../../src/lineage/sources/net/patience.ts';
+import type { Timeouts } from '../../../src/lineage/sources/net/timeouts.ts';
 import { folderForTest, originForTest } from '../../support/source-checks.ts';
 
 export const LINEAGE = 'lineage';
@@ -49,8 +49,8 @@ export async function volumeLocation(): Promise<Location> {
   };
 }
 
-export function storeForTest(place: CatalogCheckpoint, lineageId = LINEAGE, patience?: Patience): CheckpointStore {
-  const store = openCheckpointStore(place, lineageId, patience);
+export function storeForTest(place: CatalogCheckpoint, lineageId = LINEAGE, timeouts?: Timeouts): CheckpointStore {
+  const store = openCheckpointStore(place, lineageId, timeouts);
   onTestFinished(() => store.close());
   return store;
 }

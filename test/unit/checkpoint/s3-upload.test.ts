@@ -1,7 +1,7 @@
 import { buffer } from 'node:stream/consumers';
 import { describe, expect, it } from 'vitest';
 import { seededBytes } from '../../support/origin.ts';
-import { IMPATIENT, never, originForTest, problemOf } from '../../support/source-checks.ts';
+import { BRIEF_RETRIES, never, originForTest, problemOf } from '../../support/source-checks.ts';
 import { contentOf, LINEAGE, storeForTest } from './locations.ts';
 
 const MIB = 1024 * 1024;
@@ -34,7 +34,10 @@ describe('a large file of a checkpoint in S3', () => {
   it('has an upload that could not be aborted removed by the next checkpoint', async () => {
     const origin = await originForTest();
     for (const method of ['PUT', 'DELETE']) origin.inject({ kind: 'throttle', key: KEY, method });
-    const failing = storeForTest(origin.place(), LINEAGE, IMPATIENT).write(contentOf('one', { large: LARGE }), never());
+    const failing = storeForTest(origin.place(), LINEAGE, BRIEF_RETRIES).write(
+      contentOf('one', { large: LARGE }),
+      never(),
+    );
     expect(await problemOf(failing)).toMatchObject({ reason: 'CheckpointUnavailable', stalled: false });
     expect(origin.unfinishedUploads).toBe(1);
     origin.heal();

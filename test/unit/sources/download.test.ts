@@ -3,10 +3,10 @@ import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
 import type { CatalogSource } from '../../../src/api/catalog.ts';
 import type { SourceFile } from '../../../src/domain/source-file.ts';
-import type { Patience } from '../../../src/lineage/sources/net/patience.ts';
+import type { Timeouts } from '../../../src/lineage/sources/net/timeouts.ts';
 import { type Origin, seededBytes } from '../../support/origin.ts';
 import {
-  IMPATIENT,
+  BRIEF_RETRIES,
   originForTest,
   problemOf,
   readUntilProblem,
@@ -27,10 +27,10 @@ const KINDS: Record<string, (origin: Origin) => CatalogSource> = {
 };
 
 describe.each(Object.entries(KINDS))('reading from %s', (_, specOf) => {
-  async function listed(patience?: Patience): Promise<{ origin: Origin; source: TestSource; file: SourceFile }> {
+  async function listed(timeouts?: Timeouts): Promise<{ origin: Origin; source: TestSource; file: SourceFile }> {
     const origin = await originForTest();
     origin.put('a.bin', BODY);
-    const source = sourceForTest(specOf(origin), { patience });
+    const source = sourceForTest(specOf(origin), { timeouts });
     const file = await source.only();
     origin.resetTraffic();
     return { origin, source, file };
@@ -61,12 +61,12 @@ describe.each(Object.entries(KINDS))('reading from %s', (_, specOf) => {
   it('resumes after a server falls silent', async () => {
     const { origin, file } = await listed();
     origin.inject({ kind: 'hang', afterBytes: 1000, times: 1 });
-    const source = sourceForTest(specOf(origin), { patience: { retryMs: 10_000, silenceMs: 100 } });
+    const source = sourceForTest(specOf(origin), { timeouts: { retryMs: 10_000, silenceMs: 100 } });
     expect((await source.read(file)).equals(BODY)).toBe(true);
   });
 
   it('fails when no response brings a byte', async () => {
-    const { origin, source, file } = await listed(IMPATIENT);
+    const { origin, source, file } = await listed(BRIEF_RETRIES);
     origin.inject({ kind: 'truncate', afterBytes: 0 });
     expect(await problemOf(source.read(file))).toMatchObject({ reason: 'SourceUnavailable', stalled: false });
   });
@@ -99,7 +99,7 @@ describe.each(Object.entries(KINDS))('reading from %s', (_, specOf) => {
   });
 
   it('refuses another range than it asked for', async () => {
-    const { origin, source, file } = await listed(IMPATIENT);
+    const { origin, source, file } = await listed(BRIEF_RETRIES);
     const headers = {
       ...(file.version?.startsWith('"') && { etag: file.version }),
       'last-modified': new Date(file.modifiedMs).toUTCString(),

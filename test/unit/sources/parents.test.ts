@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import type { CatalogSource } from '../../../src/api/catalog.ts';
 import type { Origin } from '../../support/origin.ts';
-import { IMPATIENT, originForTest, problemOf, sourceForTest } from '../../support/source-checks.ts';
+import { BRIEF_RETRIES, originForTest, problemOf, sourceForTest } from '../../support/source-checks.ts';
 
 async function twoParents(): Promise<{ orders: Origin; customers: Origin; spec: CatalogSource }> {
   const start = async (name: string): Promise<Origin> => {
@@ -32,7 +32,7 @@ describe('parent datasets', () => {
   it('are waited for by name while one computes, and the others are asked meanwhile', async () => {
     const { orders, customers, spec } = await twoParents();
     orders.inject({ kind: 'throttle' });
-    const problem = await problemOf(sourceForTest(spec, { patience: IMPATIENT }).list());
+    const problem = await problemOf(sourceForTest(spec, { timeouts: BRIEF_RETRIES }).list());
     expect(problem).toMatchObject({ reason: 'ParentNotReady', stalled: false });
     expect(problem.message).toContain('the parent dataset "orders", which answered 503 SlowDown');
     expect(customers.traffic().requests).toBe(1);
@@ -41,7 +41,7 @@ describe('parent datasets', () => {
   it('do not stall a child whose key is about to be replaced', async () => {
     const { customers, spec } = await twoParents();
     customers.settings.accessKey = { accessKeyId: 'new', secretAccessKey: 'new' };
-    const problem = await problemOf(sourceForTest(spec, { patience: IMPATIENT }).list());
+    const problem = await problemOf(sourceForTest(spec, { timeouts: BRIEF_RETRIES }).list());
     expect(problem).toMatchObject({ reason: 'ParentNotReady', stalled: false });
   });
 

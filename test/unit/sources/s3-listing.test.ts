@@ -1,5 +1,5 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { IMPATIENT, originForTest, problemOf, sourceForTest } from '../../support/source-checks.ts';
+import { BRIEF_RETRIES, originForTest, problemOf, sourceForTest } from '../../support/source-checks.ts';
 
 const accessKey = { accessKeyId: 'LAKE', secretAccessKey: 'very-secret', sessionToken: 'token-secret' };
 
@@ -144,7 +144,7 @@ describe('listing S3', () => {
     origin.inject({ ...fault, times: 2 });
     expect(await sourceForTest(origin.place()).keys()).toEqual(['a']);
     origin.inject(fault);
-    const problem = await problemOf(sourceForTest(origin.place(), { patience: IMPATIENT }).list());
+    const problem = await problemOf(sourceForTest(origin.place(), { timeouts: BRIEF_RETRIES }).list());
     expect(problem).toMatchObject({ reason: 'SourceUnavailable', stalled: false });
     expect(problem.message).toContain(cause);
   });

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { type OriginOptions, seededBytes } from '../../support/origin.ts';
-import { IMPATIENT, originForTest, problemOf, sourceForTest } from '../../support/source-checks.ts';
+import { BRIEF_RETRIES, originForTest, problemOf, sourceForTest } from '../../support/source-checks.ts';
 
 const BODY = seededBytes('web', 300_000);
 
@@ -88,7 +88,7 @@ describe('an HTTP source', () => {
   ])('reports %j as %s', async (response, reason, stalled) => {
     const origin = await originForTest();
     origin.inject({ kind: 'respond', ...response });
-    const source = sourceForTest({ kind: 'http', urls: [`${origin.url('a')}?hush`] }, { patience: IMPATIENT });
+    const source = sourceForTest({ kind: 'http', urls: [`${origin.url('a')}?hush`] }, { timeouts: BRIEF_RETRIES });
     const problem = await problemOf(source.list());
     expect(problem).toMatchObject({ reason, stalled });
     expect(problem.message).not.toContain('hush');
@@ -109,7 +109,7 @@ describe('an HTTP source', () => {
     ['chunks, on a connection that is to close', 'connection: close\r\ntransfer-encoding: chunked', '3\r\nabc\r\n'],
   ])('fails on a body that ends early, with %s', async (_, headers, body) => {
     const url = await rawServer(`HTTP/1.1 200 OK\r\n${headers}`, body);
-    const source = sourceForTest({ kind: 'http', urls: [url] }, { patience: IMPATIENT });
+    const source = sourceForTest({ kind: 'http', urls: [url] }, { timeouts: BRIEF_RETRIES });
     expect(await problemOf(source.read(await source.only()))).toMatchObject({ reason: 'SourceUnavailable' });
   });
 

@@ -3,6 +3,7 @@ import { isIP, type LookupFunction } from 'node:net';
 import { Agent, buildConnector, type Dispatcher } from 'undici';
 import { messageOf, Problem } from '../../../domain/problem.ts';
 import { isForbiddenAddress } from './forbidden-address.ts';
+import { type Remote, Unavailable } from './unavailable.ts';
 
 const CONNECT_TIMEOUT_MS = 5000;
 
@@ -74,19 +75,6 @@ const FAILURES: Record<string, string> = {
   UND_ERR_BODY_TIMEOUT: 'the server stopped sending',
 };
 
-/** What is being reached, for messages. */
-export interface Remote {
-  /** Holds no secret. */
-  label: string;
-  /** The reason of a failure that waiting may mend. */
-  unavailable: string;
-}
-
-export function unavailable(remote: Remote, why: string): Problem {
-  const message = `${remote.label} is unavailable: ${why}. Larder keeps trying; if this lasts, check that server.`;
-  return Problem.transient(remote.unavailable, message);
-}
-
 /** Explains a failure that is not a server's answer. */
 export function connectionProblem(remote: Remote, error: unknown): Problem {
   if (error instanceof Problem) return error;
@@ -99,5 +87,5 @@ export function connectionProblem(remote: Remote, error: unknown): Problem {
     );
   }
   const [firstLine = ''] = messageOf(error).split('\n');
-  return unavailable(remote, FAILURES[code] ?? (firstLine || code));
+  return new Unavailable(remote, FAILURES[code] ?? (firstLine || code));
 }

@@ -1,49 +1,35 @@
-import type { Readable } from 'node:stream';
 import { SnapshotOutdated } from '../../../domain/problem.ts';
 import type { ByteRange } from '../../../domain/range.ts';
-import { connectionProblem, type Remote, unavailable } from './connections.ts';
-import { isRetryable, type Patience, retrying } from './patience.ts';
-
-/** A successful response to a GET. */
-export interface Answer {
-  version: string | undefined;
-  contentLength: number | undefined;
-  contentRange: string | undefined;
-  body: Readable;
-}
+import { type Answer, asStored, discard, type Span, spanOf } from './answer.ts';
+import { connectionProblem } from './connections.ts';
+import { isRetryable, type Retrier } from './retrier.ts';
+import { type Remote, Unavailable } from './unavailable.ts';
 
 export interface Download {
   remote: Remote;
-  patience: Patience;
+  retrier: Retrier;
   /** What every response must agree with. Without either, a broken response cannot be continued by another. */
   pinned: { size?: number; version?: string };
   /** Absent for the whole file, when its size is not known. */
   range: ByteRange | undefined;
   /** Sends one GET. The server may ignore the range and any condition. */
-  get(range: ByteRange | undefined): Promise<Answer>;
+  get: (range: ByteRange | undefined) => Promise<Answer>;
 }
 
-export function rangeHeader({ start, end }: ByteRange): string {
-  return `bytes=${start}-${end - 1}`;
-}
-
-export function parseContentRange(header: string): { start: number; size: number | undefined } | undefined {
-  const [, start, size] = /^bytes (\d+)-\d+\/(?:(\d+)|\*)$/.exec(header) ?? [];
-  return start === undefined ? undefined : { start: Number(start), size: size === undefined ? size : Number(size) };
+/** A whole response with more or fewer bytes than it stood for. Something rewrote it, so it is never continued. */
+class WrongLength extends Unavailable {
+  constructor(remote: Remote) {
+    super(remote, 'the response was not as long as the part of the file that it stood for');
+  }
 }
 
 export function changed({ label }: Remote): SnapshotOutdated {
   return new SnapshotOutdated(`${label} has changed or gone since it was listed.`);
 }
 
-/** Frees a response's connection without waiting for its body. */
-export function discard(body: Readable): void {
-  body.on('error', () => undefined).destroy();
-}
-
-/** The bytes of one file, from as many responses as it takes. Each byte that arrives renews the patience. */
+/** The bytes of one file, from as many responses as it takes. Each byte that arrives renews the time for retries. */
 export async function* download(wanted: Download, signal: AbortSignal): AsyncGenerator<Buffer> {
-  const { range, pinned, patience } = wanted;
+  const { remote, range, pinned, retrier } = wanted;
   const resumable = pinned.version !== undefined || pinned.size !== undefined;
   let position = range?.start ?? 0;
   const begin = async (): Promise<[IteratorResult<Buffer>, AsyncGenerator<Buffer>]> => {
@@ -52,7 +38,7 @@ export async function* download(wanted: Download, signal: AbortSignal): AsyncGen
   };
 
   while (position !== range?.end) {
-    const [first, chunks] = await retrying(begin, patience, signal);
+    const [first, chunks] = await retrier.run({ remote, operation: 'read', signal }, begin);
     try {
       for (let next = first; !next.done; next = await chunks.next()) {
         position += next.value.length;
@@ -61,7 +47,7 @@ export async function* download(wanted: Download, signal: AbortSignal): AsyncGen
       return;
     } catch (error) {
       signal.throwIfAborted();
-      if (!resumable || !isRetryable(error)) throw error;
+      if (!resumable || !isRetryable(error) || error instanceof WrongLength) throw error;
     } finally {
       await chunks.return(undefined);
     }
@@ -69,33 +55,42 @@ export async function* download(wanted: Download, signal: AbortSignal): AsyncGen
 }
 
 async function* oneResponse(wanted: Download, from: number): AsyncGenerator<Buffer> {
-  const { remote, range } = wanted;
-  const answer = await wanted.get(range && { start: from, end: range.end });
+  const { remote, range, pinned, get } = wanted;
+  const sent = await get(range && { start: from, end: range.end });
+  let answer = sent;
   try {
-    let position = checkedStart(wanted, answer, from);
+    if (pinned.version !== undefined && sent.version !== pinned.version) throw changed(remote);
+    answer = await asStored(sent, { remote, size: pinned.size, get });
+    const span = checkedSpan(wanted, answer, from);
     const end = range?.end ?? Infinity;
-    // A body that ends where the range does is read to its end, which keeps the connection for the next request.
-    const endsTogether = position + (answer.contentLength ?? Infinity) === end;
+    let position = span.start;
     for await (const chunk of answer.body as AsyncIterable<Buffer>) {
       const useful = chunk.subarray(Math.max(0, from - position), end - position);
       position += chunk.length;
+      if (position > (span.end ?? Infinity)) throw new WrongLength(remote);
       if (useful.length > 0) yield useful;
-      if (position >= end && !endsTogether) return;
+      // A body that ends where the range does is read to its end, which keeps the connection for the next request.
+      if (position >= end && span.end !== end) return;
     }
-    if (position < (range?.end ?? from)) throw unavailable(remote, 'the response ended early');
+    if (position < (span.end ?? 0)) throw new WrongLength(remote);
+    if (position < (range?.end ?? from)) throw new Unavailable(remote, 'the response ended early');
   } catch (error) {
     throw connectionProblem(remote, error);
   } finally {
-    discard(answer.body);
+    for (const { body } of [answer, sent]) discard(body);
   }
 }
 
-/** The offset of a response's first byte, once it is sure to be of the pinned file. */
-function checkedStart({ remote, pinned }: Download, answer: Answer, from: number): number {
-  const { contentRange, contentLength, version } = answer;
-  const span = contentRange === undefined ? { start: 0, size: contentLength } : parseContentRange(contentRange);
-  if (pinned.version !== undefined && version !== pinned.version) throw changed(remote);
-  if (!span || span.start > from) throw unavailable(remote, 'the server sent another range than was asked for');
+/** The part of the file that a response holds, once its headers agree with each other and with what was asked. */
+function checkedSpan({ remote, pinned, range }: Download, answer: Answer, from: number): Span {
+  const span = spanOf(answer, pinned.size);
+  // With no range to complete, a part of the file would pass for all of it.
+  const isCutShort = !range && span?.end !== span?.size && answer.contentRange !== undefined;
+  if (!span || span.start > from || isCutShort) {
+    throw new Unavailable(remote, 'the server sent another range than was asked for');
+  }
   if (pinned.size !== undefined && span.size !== undefined && span.size !== pinned.size) throw changed(remote);
-  return span.start;
+  const { contentLength } = answer;
+  if (contentLength !== undefined && span.start + contentLength !== span.end) throw new WrongLength(remote);
+  return span;
 }

@@ -1,12 +1,14 @@
 import type { S3Client, S3ClientConfig } from '@aws-sdk/client-s3';
 import type { Dispatcher } from 'undici';
 import type { S3Place } from '../../../api/catalog.ts';
+import { discard } from '../net/answer.ts';
 import type { Connections } from '../net/connections.ts';
 
 export type Sdk = typeof import('@aws-sdk/client-s3');
 
 /** A server is rightly silent while it takes an upload, or joins its parts. */
 const UPLOAD_SILENCE_FACTOR = 6;
+const GOOGLE_HOST = 'storage.googleapis.com';
 
 interface SdkRequest {
   method: string;
@@ -70,19 +72,30 @@ async function send(
   const search = Object.entries(query)
     .map(([name, value]) => `${encodeURIComponent(name)}=${encodeURIComponent(String(value ?? ''))}`)
     .join('&');
-  const options = {
-    origin: `${protocol}//${hostname}${port === undefined ? '' : `:${port}`}`,
-    path: search ? `${path}?${search}` : path,
-    method,
-    // Google Cloud Storage unpacks an object stored as gzip, and ignores the range, unless gzip is accepted. It also
-    // rewrites this header, which is therefore added after signing. Servers do not compress a range on the fly.
-    headers: { ...headers, 'accept-encoding': 'range' in headers ? 'gzip' : 'identity' },
-    body,
-    signal,
-  };
-  const response = await connections.request(options, body ? silenceMs * UPLOAD_SILENCE_FACTOR : silenceMs);
+  const origin = `${protocol}//${hostname}${port === undefined ? '' : `:${port}`}`;
+  const options = { origin, path: search ? `${path}?${search}` : path, method, body, signal };
+  // Google Cloud Storage rewrites this header, which is therefore added after signing.
+  const accepting = (encoding: string): Promise<Dispatcher.ResponseData> =>
+    connections.request(
+      { ...options, headers: { ...headers, 'accept-encoding': encoding } },
+      body ? silenceMs * UPLOAD_SILENCE_FACTOR : silenceMs,
+    );
+  // Some stores unpack an object that is stored as gzip, and ignore the range, unless gzip is accepted. But a gateway
+  // takes that for leave to compress, so gzip is accepted only from a store that is known or seen to unpack.
+  const isOfObject = 'range' in headers || method === 'HEAD';
+  let response = await accepting(isOfObject && hostname === GOOGLE_HOST ? 'gzip' : 'identity');
+  if (isOfObject && wasUnpacked(response)) {
+    discard(response.body);
+    response = await accepting('gzip');
+  }
   for (const [name, value] of Object.entries(response.headers)) {
     if (Array.isArray(value)) response.headers[name] = value.join(', ');
   }
   return { response };
+}
+
+/** S3's own ETags are strong. A store weakens one to show that the bytes are not those that it holds. */
+function wasUnpacked({ statusCode, headers }: Dispatcher.ResponseData): boolean {
+  if (statusCode >= 300 || headers['content-encoding'] !== undefined) return false;
+  return headers['x-goog-stored-content-encoding'] === 'gzip' || String(headers.etag).startsWith('W/');
 }

@@ -4,7 +4,7 @@ import { MAX_FILES } from '../../../domain/limits.ts';
 import { Problem, SnapshotOutdated } from '../../../domain/problem.ts';
 import type { ByteRange } from '../../../domain/range.ts';
 import type { SourceFile } from '../../../domain/source-file.ts';
-import type { Patience } from '../net/patience.ts';
+import type { Timeouts } from '../net/timeouts.ts';
 import { tooManyFiles } from '../selection.ts';
 import type { FileName, ListOptions, Source } from '../source.ts';
 import { Bucket, type Wording } from './bucket.ts';
@@ -15,8 +15,8 @@ import { S3Source } from './s3-source.ts';
 export class ParentsSource implements Source {
   readonly #parents: Map<string, Source>;
 
-  constructor(parents: Parent[], include: string | undefined, patience: Patience) {
-    this.#parents = new Map(parents.map((parent) => [parent.name, openParent(parent, include, patience)]));
+  constructor(parents: Parent[], include: string | undefined, timeouts: Timeouts) {
+    this.#parents = new Map(parents.map((parent) => [parent.name, openParent(parent, include, timeouts)]));
   }
 
   async list(signal: AbortSignal, options?: ListOptions): Promise<SourceFile[]> {
@@ -47,7 +47,7 @@ export class ParentsSource implements Source {
   }
 }
 
-function openParent({ name, endpoint, key }: Parent, include: string | undefined, patience: Patience): Source {
+function openParent({ name, endpoint, key }: Parent, include: string | undefined, timeouts: Timeouts): Source {
   const place: S3Place = { kind: 's3', bucket: name, prefix: '', endpoint, region: DEFAULT_REGION, credentials: key };
   const wording: Wording = {
     remote: (file) => ({
@@ -55,11 +55,17 @@ function openParent({ name, endpoint, key }: Parent, include: string | undefined
       unavailable: 'ParentNotReady',
     }),
     // Whatever a parent refuses is mended at the parent, or by the next catalog: the child only waits.
-    explain: (refusal) =>
-      Problem.transient(
-        'ParentNotReady',
-        `Waiting for the parent dataset "${name}", which answered ${summaryOf(refusal)}. ${refusal.message}`.trim(),
-      ),
+    explain: (refusal) => {
+      const waiting = `Waiting for the parent dataset "${name}", which answered ${summaryOf(refusal)}.`;
+      const report = { reason: 'ParentNotReady', message: `${waiting} ${refusal.message}`.trim(), stalled: false };
+      // A parent asks for a wait while it computes one file, and may well have the others.
+      return new Problem(report, { retryAfterMs: refusal.retryAfterMs });
+    },
   };
-  return new S3Source(new Bucket(place, wording, patience), '', `the parent dataset "${name}"`, include);
+  return new S3Source(new Bucket(place, wording, timeouts), {
+    prefix: '',
+    where: `the parent dataset "${name}"`,
+    include,
+    heedsRanges: true,
+  });
 }

@@ -1,6 +1,6 @@
 import type { S3Place } from '../../../api/catalog.ts';
 import { Problem } from '../../../domain/problem.ts';
-import { type Remote, unavailable } from '../net/connections.ts';
+import { failedResponse, type Remote, retryAfterMsOf } from '../net/unavailable.ts';
 
 /** An error response of an S3 server. */
 export interface Refusal {
@@ -10,10 +10,18 @@ export interface Refusal {
   message: string;
   /** Where the server says that the bucket is. */
   region: string | undefined;
+  retryAfterMs: number | undefined;
 }
 
 const MAX_QUOTED_CHARACTERS = 500;
-const PASSING_CODES = ['RequestTimeout', 'RequestTimeTooSkewed', 'OperationAborted', 'NoSuchUpload', 'IncompleteBody'];
+const PASSING_CODES = [
+  'BadDigest',
+  'RequestTimeout',
+  'RequestTimeTooSkewed',
+  'OperationAborted',
+  'NoSuchUpload',
+  'IncompleteBody',
+];
 const KEY_CODES = ['InvalidAccessKeyId', 'SignatureDoesNotMatch', 'InvalidToken', 'ExpiredToken', 'InvalidSecurity'];
 
 interface SdkError extends Error {
@@ -31,6 +39,7 @@ export function refusalIn(error: unknown): Refusal | undefined {
     code: Code,
     message: Code === undefined ? '' : message.slice(0, MAX_QUOTED_CHARACTERS),
     region: $response.headers['x-amz-bucket-region'] ?? Region,
+    retryAfterMs: retryAfterMsOf($response.headers),
   };
 }
 
@@ -43,7 +52,7 @@ export function explainRefusal(refusal: Refusal, remote: Remote, place: S3Place,
   const { status, code = '', message } = refusal;
   const summary = summaryOf(refusal);
   if ((status >= 500 && status !== 501) || status === 429 || status === 408 || PASSING_CODES.includes(code)) {
-    return unavailable(remote, `the server answered ${summary}`);
+    return failedResponse(remote, { ...refusal, summary });
   }
   if (code === 'NoSuchBucket') {
     const server = place.endpoint === undefined ? 'in AWS' : `at ${new URL(place.endpoint).origin}`;

@@ -3,7 +3,8 @@ import type { S3Place } from '../../../api/catalog.ts';
 import { Problem } from '../../../domain/problem.ts';
 import type { ByteRange } from '../../../domain/range.ts';
 import type { SourceFile } from '../../../domain/source-file.ts';
-import type { Patience } from '../net/patience.ts';
+import { ONE_REQUEST_BYTES } from '../net/answer.ts';
+import type { Timeouts } from '../net/timeouts.ts';
 import { isPlainPath, Selection } from '../selection.ts';
 import { type FileName, type ListOptions, type Source, wholeOf } from '../source.ts';
 import { Bucket, type ListedObject, s3Label, type Wording } from './bucket.ts';
@@ -15,16 +16,29 @@ const SOLE_OBJECT = 'object:';
 const FOLDER_SUFFIX = '_$folder$';
 const ONCE = { once: true };
 
-export function openS3Source(place: S3Place, include: string | undefined, patience: Patience): Source {
+export function openS3Source(place: S3Place, include: string | undefined, timeouts: Timeouts): Source {
   const wording: Wording = {
     remote: (key) => ({ label: s3Label(place, key), unavailable: 'SourceUnavailable' }),
     explain: (refusal, remote) => explainRefusal(refusal, remote, place, 'source.s3'),
   };
-  return new S3Source(new Bucket(place, wording, patience), place.prefix, s3Label(place, place.prefix), include);
+  return new S3Source(new Bucket(place, wording, timeouts), {
+    prefix: place.prefix,
+    where: s3Label(place, place.prefix),
+    include,
+  });
 }
 
 export function folderOf(prefix: string): string {
   return prefix === '' || prefix.endsWith('/') ? prefix : `${prefix}/`;
+}
+
+interface S3SourceOptions {
+  prefix: string;
+  /** For messages. */
+  where: string;
+  include: string | undefined;
+  /** Given when it is known without asking the server. */
+  heedsRanges?: boolean;
 }
 
 /** The objects in a folder of a bucket or, if there are none, the object that the prefix names. */
@@ -33,8 +47,10 @@ export class S3Source implements Source {
   readonly #prefix: string;
   readonly #where: string;
   readonly #include: string | undefined;
+  #heedsRanges: boolean | undefined;
 
-  constructor(bucket: Bucket, prefix: string, where: string, include: string | undefined) {
+  constructor(bucket: Bucket, { prefix, where, include, heedsRanges }: S3SourceOptions) {
+    this.#heedsRanges = heedsRanges;
     this.#bucket = bucket;
     this.#prefix = prefix;
     this.#where = where;
@@ -45,7 +61,7 @@ export class S3Source implements Source {
     const selection = new Selection(this.#where, this.#include);
     const folder = folderOf(this.#prefix);
     const mayBeObject = (): boolean => folder !== this.#prefix && selection.count === 0;
-    let sole: ListedObject | undefined;
+    let denial: Problem | undefined;
     try {
       for await (const page of this.#bucket.list({ Prefix: folder + selection.base }, signal)) {
         for (const object of page) {
@@ -53,16 +69,17 @@ export class S3Source implements Source {
           if (!isFolderMarker(object) && selection.wants(key)) selection.add(fileOf(key, object, ''));
         }
       }
-      if (mayBeObject()) sole = await this.#listSoleObject(signal);
     } catch (error) {
-      if (!(isDenial(error) && mayBeObject())) throw error;
       // A public object is often in a bucket that nobody may list.
-      sole = await this.#bucket.head(this.#prefix, signal).catch(() => Promise.reject(error));
-      if (!sole) throw error;
+      if (!(isDenial(error) && mayBeObject())) throw error;
+      denial = error;
     }
+    const sole = mayBeObject() ? await this.#soleObject(denial, signal) : undefined;
     const name = posix.basename(this.#prefix);
     if (sole && selection.wants(name)) selection.add(fileOf(name, sole, SOLE_OBJECT));
-    return selection.files(options);
+    const files = selection.files(options);
+    this.#heedsRanges ??= await this.#probeRanges(files, signal);
+    return files.map((file) => this.#withRanges(file));
   }
 
   async find({ key }: FileName, signal: AbortSignal): Promise<SourceFile | undefined> {
@@ -72,22 +89,39 @@ export class S3Source implements Source {
     if (folder !== this.#prefix && key === posix.basename(this.#prefix)) {
       const sole = await this.#bucket.head(this.#prefix, signal, ONCE).catch(unlessDenied);
       if (sole && !(await this.#folderHasFiles(selection, signal).catch(unlessDenied))) {
-        return fileOf(key, sole, SOLE_OBJECT);
+        return this.#withRanges(fileOf(key, sole, SOLE_OBJECT));
       }
     }
     const object = await this.#bucket.head(folder + key, signal, ONCE);
-    return object && fileOf(key, object, '');
+    return object && this.#withRanges(fileOf(key, object, ''));
   }
 
   read(file: SourceFile, range: ByteRange | undefined, signal: AbortSignal): AsyncIterable<Buffer> {
-    const sole = file.version?.startsWith(SOLE_OBJECT);
-    const key = sole ? this.#prefix : folderOf(this.#prefix) + file.key;
-    const version = sole ? file.version?.slice(SOLE_OBJECT.length) : file.version;
+    const { key, version } = this.#objectOf(file);
     return this.#bucket.read(key, { size: file.size, version }, range ?? wholeOf(file), signal);
   }
 
   close(): void {
     this.#bucket.close();
+  }
+
+  #objectOf({ key, version }: SourceFile): { key: string; version: string | undefined } {
+    if (version?.startsWith(SOLE_OBJECT)) return { key: this.#prefix, version: version.slice(SOLE_OBJECT.length) };
+    return { key: folderOf(this.#prefix) + key, version };
+  }
+
+  /** Undefined while there is nothing to go by. Reads are right either way, so a failure here fails no listing. */
+  async #probeRanges(files: SourceFile[], signal: AbortSignal): Promise<boolean | undefined> {
+    const large = files.filter(({ size = 0 }) => size > ONE_REQUEST_BYTES);
+    const file = large.find(({ storageClass }) => storageClass === undefined) ?? large[0];
+    const heeds = file && (await this.#bucket.heedsRanges(this.#objectOf(file).key, signal).catch(() => undefined));
+    signal.throwIfAborted();
+    return heeds;
+  }
+
+  /** A server that ignores ranges would send all of a large file for each of them. */
+  #withRanges(file: SourceFile): SourceFile {
+    return this.#heedsRanges === false && (file.size ?? 0) > ONE_REQUEST_BYTES ? { ...file, ranged: false } : file;
   }
 
   async #folderHasFiles(selection: Selection, signal: AbortSignal): Promise<boolean> {
@@ -98,8 +132,21 @@ export class S3Source implements Source {
     return false;
   }
 
-  /** A key sorts before every other that starts with it. */
-  async #listSoleObject(signal: AbortSignal): Promise<ListedObject | undefined> {
+  /** By HEAD, since a directory bucket lists only prefixes that end in a slash, and in no order. */
+  async #soleObject(listingDenial: Problem | undefined, signal: AbortSignal): Promise<ListedObject | undefined> {
+    try {
+      const object = await this.#bucket.head(this.#prefix, signal);
+      if (object || !listingDenial) return object;
+    } catch (error) {
+      if (!isDenial(error)) throw error;
+      if (!listingDenial) return this.#listSoleObject(error, signal);
+    }
+    throw listingDenial;
+  }
+
+  /** S3 may deny a HEAD only because the key is missing. A listing can tell: a key sorts before all that start with it. */
+  async #listSoleObject(denial: Problem, signal: AbortSignal): Promise<ListedObject | undefined> {
+    if (this.#bucket.isDirectoryBucket) throw denial;
     for await (const [first] of this.#bucket.list({ Prefix: this.#prefix, MaxKeys: 1 }, signal)) {
       if (first) return first.key === this.#prefix ? first : undefined;
     }
@@ -107,7 +154,7 @@ export class S3Source implements Source {
   }
 }
 
-function isDenial(error: unknown): boolean {
+function isDenial(error: unknown): error is Problem {
   return error instanceof Problem && error.reason === 'AccessDenied';
 }
 

@@ -2,9 +2,11 @@ import type { Dispatcher } from 'undici';
 import { Problem } from '../../../domain/problem.ts';
 import type { ByteRange } from '../../../domain/range.ts';
 import type { SourceFile } from '../../../domain/source-file.ts';
-import { connectionProblem, type Connections, type Remote, unavailable } from '../net/connections.ts';
-import { type Answer, changed, discard, download, parseContentRange, rangeHeader } from '../net/download.ts';
-import { type Patience, type Retries, retrying } from '../net/patience.ts';
+import { type Answer, discard, FIRST_BYTE, ONE_REQUEST_BYTES, parseContentRange, rangeHeader } from '../net/answer.ts';
+import { connectionProblem, type Connections } from '../net/connections.ts';
+import { changed, download } from '../net/download.ts';
+import type { Retrier, Retries } from '../net/retrier.ts';
+import { failedResponse, type Remote, retryAfterMsOf } from '../net/unavailable.ts';
 import { wholeOf } from '../source.ts';
 import { conditionOn, header, type Headers, modifiedMsOf, versionOf } from './version.ts';
 
@@ -19,71 +21,118 @@ export function labelOf(url: URL): string {
   return url.origin + url.pathname;
 }
 
+/** What the URLs of one server share. */
+export interface WebServer {
+  connections: Connections;
+  retrier: Retrier;
+  silenceMs: number;
+}
+
 /** One URL. */
 export class WebFile {
   readonly #url: URL;
   readonly #remote: Remote;
-  readonly #connections: Connections;
-  readonly #patience: Patience;
+  readonly #server: WebServer;
+  /** How the server last met a request for a range of this version. */
+  #ranges: { version: string | undefined; heeded: boolean } | undefined;
 
-  constructor(url: URL, connections: Connections, patience: Patience) {
+  constructor(url: URL, server: WebServer) {
     this.#url = url;
     this.#remote = { label: labelOf(url), unavailable: 'SourceUnavailable' };
-    this.#connections = connections;
-    this.#patience = patience;
+    this.#server = server;
   }
 
   async describe(key: string, signal: AbortSignal, retries?: Retries): Promise<SourceFile> {
-    const { statusCode, headers } = await retrying(() => this.#probe(signal), this.#patience, signal, retries);
+    const call = { remote: this.#remote, operation: 'describe', signal, ...retries } as const;
+    const { statusCode, headers } = await this.#server.retrier.run(call, () => this.#headers(signal));
     const partial = statusCode === 206;
     const size = partial ? parseContentRange(header(headers, 'content-range') ?? '')?.size : lengthOf(headers);
     const version = versionOf(headers);
-    const hasRanges = partial || header(headers, 'accept-ranges') === 'bytes';
+    const seen = this.#ranges?.version === version ? this.#ranges?.heeded : undefined;
+    const hasRanges = seen ?? header(headers, 'accept-ranges') === 'bytes';
     const ranged = hasRanges && size !== undefined && version !== undefined;
     return { key, size, version, modifiedMs: modifiedMsOf(headers) ?? 0, ranged };
   }
 
+  /**
+   * A server that advertises ranges and ignores them would send all of a large file for each, so one is tried.
+   * Reads are right either way, so a failure here fails no listing.
+   */
+  async withRangesTried(file: SourceFile, signal: AbortSignal): Promise<SourceFile> {
+    if (!file.ranged || (file.size ?? 0) <= ONE_REQUEST_BYTES || this.#ranges?.version === file.version) return file;
+    const call = { remote: this.#remote, operation: 'probe', signal, once: true } as const;
+    const response = await this.#server.retrier
+      .run(call, async () => this.#successful(await this.#askForFirstByte(signal)))
+      .catch(() => undefined);
+    signal.throwIfAborted();
+    return { ...file, ranged: response?.statusCode !== 200 };
+  }
+
   read(file: SourceFile, range: ByteRange | undefined, signal: AbortSignal): AsyncIterable<Buffer> {
     const get = async (part: ByteRange | undefined): Promise<Answer> => {
-      const wanted = { ...conditionOn(file.version), ...(part && file.ranged && { range: rangeHeader(part) }) };
-      const { statusCode, headers, body } = await this.#send('GET', wanted, signal);
-      if (statusCode !== 200 && statusCode !== 206) {
+      const byRange = part && (file.ranged || part === FIRST_BYTE);
+      const wanted = { ...conditionOn(file.version), ...(byRange && { range: rangeHeader(part) }) };
+      const response = await this.#send('GET', wanted, signal);
+      const { statusCode: status, headers, body } = response;
+      if (status !== 200 && status !== 206) {
         discard(body);
-        throw [...GONE, 412, 416].includes(statusCode) ? changed(this.#remote) : this.#explain(statusCode);
+        throw [...GONE, 412, 416].includes(status) ? changed(this.#remote) : this.#explain(response);
       }
-      const contentRange = statusCode === 206 ? (header(headers, 'content-range') ?? '') : undefined;
-      return { version: versionOf(headers), contentLength: lengthOf(headers), contentRange, body };
+      const [contentRange, contentEncoding] = [header(headers, 'content-range'), header(headers, 'content-encoding')];
+      return {
+        status,
+        version: versionOf(headers),
+        contentLength: lengthOf(headers),
+        contentRange,
+        contentEncoding,
+        body,
+      };
     };
     // Without a version, the size that was listed says nothing about the next response.
     const pin = file.version === undefined ? { pinned: {}, range } : { pinned: file, range: range ?? wholeOf(file) };
-    return download({ remote: this.#remote, patience: this.#patience, get, ...pin }, signal);
+    return download({ remote: this.#remote, retrier: this.#server.retrier, get, ...pin }, signal);
   }
 
   /** The headers of the file, at the cost of one byte at most from a server that has HEAD or ranges. */
-  async #probe(signal: AbortSignal): Promise<Response> {
-    const ask = async (method: string, headers = {}): Promise<Response> => {
-      const response = await this.#send(method, headers, signal);
-      if (method === 'HEAD') await response.body.dump();
-      else discard(response.body);
-      return response;
-    };
-    let response = await ask('HEAD');
-    // A presigned URL is good for GET alone, and some servers answer HEAD with the length of the body they leave out.
-    if (response.statusCode !== 200 || lengthOf(response.headers) === 0) {
-      response = await ask('GET', { range: 'bytes=0-0' });
+  async #headers(signal: AbortSignal): Promise<Response> {
+    let response = await this.#askForHeaders('HEAD', {}, signal);
+    // A server that is throttling, or has asked for a wait, is not sent the GET either.
+    if (response.statusCode === 429 || (isPassing(response.statusCode) && retryAfterMsOf(response.headers))) {
+      throw this.#explain(response);
     }
+    // A presigned URL is good for GET alone, and some servers answer HEAD with the length of the body they leave out.
+    if (response.statusCode !== 200 || lengthOf(response.headers) === 0) response = await this.#askForFirstByte(signal);
     // An empty file has no first byte.
-    if (response.statusCode === 416) response = await ask('GET');
-    if (response.statusCode !== 200 && response.statusCode !== 206) throw this.#explain(response.statusCode);
+    if (response.statusCode === 416) response = await this.#askForHeaders('GET', {}, signal);
+    return this.#successful(response);
+  }
+
+  async #askForFirstByte(signal: AbortSignal): Promise<Response> {
+    const response = await this.#askForHeaders('GET', { range: rangeHeader(FIRST_BYTE) }, signal);
+    const { statusCode, headers } = response;
+    if (statusCode < 300) this.#ranges = { version: versionOf(headers), heeded: statusCode === 206 };
+    return response;
+  }
+
+  async #askForHeaders(method: string, wanted: Record<string, string>, signal: AbortSignal): Promise<Response> {
+    const response = await this.#send(method, wanted, signal);
+    if (method === 'HEAD') await response.body.dump();
+    else discard(response.body);
+    return response;
+  }
+
+  #successful(response: Response): Response {
+    if (response.statusCode !== 200 && response.statusCode !== 206) throw this.#explain(response);
     return response;
   }
 
   async #send(method: string, wanted: Record<string, string>, signal: AbortSignal): Promise<Response> {
     const headers = { ...wanted, accept: '*/*', 'accept-encoding': 'identity', 'user-agent': 'larder' };
+    const { connections, silenceMs } = this.#server;
     let url = this.#url;
     for (let hop = 0; hop <= MAX_REDIRECTS; hop++) {
       const request = { origin: url.origin, path: url.pathname + url.search, method, headers, signal };
-      const response = await this.#connections.request(request, this.#patience.silenceMs).catch((error: unknown) => {
+      const response = await connections.request(request, silenceMs).catch((error: unknown) => {
         throw connectionProblem(this.#remote, error);
       });
       const location = header(response.headers, 'location');
@@ -91,6 +140,9 @@ export class WebFile {
       await response.body.dump();
       const next = URL.parse(location, url.href);
       if (next?.protocol !== 'http:' && next?.protocol !== 'https:') throw this.#badRedirect('to what is not HTTP');
+      if (url.protocol === 'https:' && next.protocol === 'http:') {
+        throw this.#badRedirect('from https to http, where anyone on the way could read or change the file');
+      }
       url = next;
     }
     throw this.#badRedirect(`more than ${MAX_REDIRECTS} times`);
@@ -100,9 +152,9 @@ export class WebFile {
     return Problem.stalled('BadRedirect', `${this.#remote.label} redirects ${how}. Give the file's own URL.`);
   }
 
-  #explain(status: number): Problem {
-    if (status >= 500 || status === 429 || status === 408) {
-      return unavailable(this.#remote, `the server answered HTTP ${status}`);
+  #explain({ statusCode: status, headers }: Response): Problem {
+    if (isPassing(status)) {
+      return failedResponse(this.#remote, { status, summary: `HTTP ${status}`, retryAfterMs: retryAfterMsOf(headers) });
     }
     const answered = `${this.#remote.label} answered HTTP ${status}.`;
     if (GONE.includes(status)) {
@@ -113,6 +165,10 @@ export class WebFile {
     }
     return Problem.stalled('RequestRefused', `${answered} Check source.http.urls.`);
   }
+}
+
+function isPassing(status: number): boolean {
+  return status >= 500 || status === 429 || status === 408;
 }
 
 function lengthOf(headers: Headers): number | undefined {

@@ -3,7 +3,8 @@ import { Problem, SnapshotOutdated } from '../../../domain/problem.ts';
 import type { ByteRange } from '../../../domain/range.ts';
 import type { SourceFile } from '../../../domain/source-file.ts';
 import { Connections } from '../net/connections.ts';
-import type { Patience } from '../net/patience.ts';
+import { Retrier } from '../net/retrier.ts';
+import type { Timeouts } from '../net/timeouts.ts';
 import { Selection } from '../selection.ts';
 import type { FileName, ListOptions, Source } from '../source.ts';
 import { inParallel } from '../in-parallel.ts';
@@ -16,21 +17,25 @@ const WHERE = 'source.http.urls';
 export class WebSource implements Source {
   readonly #texts: string[];
   readonly #include: string | undefined;
-  readonly #patience: Patience;
+  readonly #timeouts: Timeouts;
   readonly #connections = new Connections();
+  /** By origin, so that a server that is down holds up no other. */
+  readonly #retriers = new Map<string, Retrier>();
+  readonly #files = new Map<string, WebFile>();
   #urls: Map<string, URL> | undefined;
 
-  constructor(urls: string[], include: string | undefined, patience: Patience) {
+  constructor(urls: string[], include: string | undefined, timeouts: Timeouts) {
     this.#texts = urls;
     this.#include = include;
-    this.#patience = patience;
+    this.#timeouts = timeouts;
   }
 
   async list(signal: AbortSignal, options?: ListOptions): Promise<SourceFile[]> {
     const selection = new Selection(WHERE, this.#include);
     const keys = [...this.#urlsByKey().keys()].filter((key) => selection.wants(key));
     await inParallel(keys, PARALLEL_PROBES, signal, async (key, stop) => {
-      selection.add(await this.#file(key).describe(key, stop));
+      const file = this.#file(key);
+      selection.add(await file.withRangesTried(await file.describe(key, stop), stop));
     });
     return selection.files(options);
   }
@@ -56,7 +61,12 @@ export class WebSource implements Source {
   #file(key: string): WebFile {
     const url = this.#urlsByKey().get(key);
     if (!url) throw new SnapshotOutdated(`"${key}" is no longer in ${WHERE}.`);
-    return new WebFile(url, this.#connections, this.#patience);
+    const retrier = this.#retriers.get(url.origin) ?? new Retrier(this.#timeouts);
+    const server = { connections: this.#connections, retrier, silenceMs: this.#timeouts.silenceMs };
+    const file = this.#files.get(key) ?? new WebFile(url, server);
+    this.#retriers.set(url.origin, retrier);
+    this.#files.set(key, file);
+    return file;
   }
 
   #urlsByKey(): Map<string, URL> {
