@@ -2,11 +2,13 @@ import type { Catalog, CatalogDataset } from '../api/catalog.ts';
 import type { DatasetReport, ExecutorReport, SnapshotHeader } from '../api/report.ts';
 import { decodeHoldings, has, type Holdings, isHeld, NO_ROOM } from './holdings.ts';
 import { sameLayout } from './snapshot.ts';
+import { unusedPartitions } from './table-header.ts';
 
 /** The latest report of each executor that answers, by its name. */
 export type Reports = ReadonlyMap<string, ExecutorReport>;
 
 export interface PartitionCounts {
+  /** Without those that a table's version does not use, unless a reader has had them cached. */
   total: number;
   cached: number;
   underReplicated: number;
@@ -48,17 +50,18 @@ export function takeCensus(entry: CatalogDataset, catalog: Catalog, reports: Rep
     reports: answers.map(({ report }) => report),
     snapshot,
     holdings: new Map(holders.map(({ name, holdings }) => [name, holdings])),
-    partitions: countPartitions(snapshot?.partitions ?? 0, entry.replication, holders),
+    partitions: countPartitions(snapshot, entry.replication, holders),
     memoryBytes: answers.reduce((sum, { report }) => sum + report.memoryBytes, 0),
     diskBytes: answers.reduce((sum, { report }) => sum + report.diskBytes, 0),
   };
 }
 
 function countPartitions(
-  total: number,
+  snapshot: SnapshotHeader | undefined,
   replication: number,
   holders: { name: string; node?: string; holdings: Holdings }[],
 ): PartitionCounts {
+  const [total, unused] = [snapshot?.partitions ?? 0, unusedPartitions(snapshot)];
   const counts = { total, cached: 0, underReplicated: 0, colocated: 0, noRoom: 0 };
   const nodes: string[] = [];
   for (let index = 0; index < total; index++) {
@@ -71,7 +74,8 @@ function countPartitions(
       if (!nodes.includes(node)) nodes.push(node);
     }
     if (copies > 0) counts.cached++;
-    if (copies === 0 && turnedAway) counts.noRoom++;
+    else if (unused[index]) counts.total--;
+    else if (turnedAway) counts.noRoom++;
     if (copies > 0 && copies < replication) counts.underReplicated++;
     if (nodes.length < Math.min(copies, replication)) counts.colocated++;
   }

@@ -41,6 +41,11 @@ function lineageProblem(evidence: Evidence): ProblemReport | undefined {
   return problems.find(({ stalled }) => stalled) ?? problems[0];
 }
 
+/** It stalls a dataset that is Ready, since a table's files are served even when its rows cannot be read. */
+function tableProblem({ entry, census: { snapshot } }: Evidence): ProblemReport | undefined {
+  return snapshot?.lineageId === entry.lineageId ? snapshot.tableFolder?.problem : undefined;
+}
+
 function checkpointProblem(evidence: Evidence): ProblemReport | undefined {
   const { checkpoint } = evidence.entry;
   if (checkpoint?.kind === 'blocked') return checkpoint.problem;
@@ -59,6 +64,7 @@ function replicationProblem({ entry, cluster }: Evidence): ProblemReport | undef
 function stalledProblem(evidence: Evidence): ProblemReport | undefined {
   const problems = [
     lineageProblem(evidence),
+    tableProblem(evidence),
     evidence.cluster.problem,
     replicationProblem(evidence),
     checkpointProblem(evidence),

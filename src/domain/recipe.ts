@@ -18,7 +18,9 @@ export function inputId({ table, key, size, version, sha256 }: Input): string {
 }
 
 export function recipeId({ sql, tables, inputs }: Recipe): string {
-  return digest(sql, tables, inputs.map(inputId));
+  const idOf = (input: Input): string =>
+    input.partitionValues ? digest(inputId(input), input.partitionValues) : inputId(input);
+  return digest(sql, tables, inputs.map(idOf));
 }
 
 export function recipeFor(file: SnapshotFile, { query }: SnapshotContent): Recipe | undefined {

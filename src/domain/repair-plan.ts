@@ -21,6 +21,8 @@ export interface RepairView {
   copies: number;
   /** Whether partitions that nobody holds should be loaded. */
   fill: boolean;
+  /** By index, 1 for the partitions that a fill leaves out. */
+  unused?: Uint8Array | undefined;
 }
 
 /** Indexes of partitions, by what this executor should do about them. */
@@ -51,7 +53,7 @@ export function planRepair(view: RepairView): RepairPlan {
       (mayDrop ? plan.drop : plan.leave).push(index);
     } else if (wanted.includes(self) && everyPeer.some((peer) => peer.reachable && isHeld(peer.holdings[index]))) {
       if (!has(mine[index], NO_ROOM)) plan.pull.push(index);
-    } else if (view.fill && !wanted.some((name) => isHeld(flagsOf(name, index)))) {
+    } else if (view.fill && !view.unused?.[index] && !wanted.some((name) => isHeld(flagsOf(name, index)))) {
       const loader = wanted.find((name) => !has(flagsOf(name, index), NO_ROOM));
       if (loader === undefined || everyPeer.some((peer) => isHeld(peer.holdings[index]))) continue;
       plan.unfilled++;

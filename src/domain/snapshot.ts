@@ -1,8 +1,13 @@
 import { createHash } from 'node:crypto';
+import type { ProblemReport } from '../api/catalog.ts';
+import type { SourceTable } from '../api/persisted-dataset.ts';
 import type { SnapshotHeader } from '../api/report.ts';
 import { digest } from './digest.ts';
 import type { ByteRange } from './range.ts';
 import type { SourceFile } from './source-file.ts';
+
+/** By column, as text that DuckDB casts to the column's type. */
+export type PartitionValues = Record<string, string | null>;
 
 /** A source file, with what was learnt by fetching it. */
 export interface Input extends SourceFile {
@@ -10,6 +15,8 @@ export interface Input extends SourceFile {
   sha256?: string | undefined;
   /** How a transform reads it. */
   profile?: string | undefined;
+  /** Present when a transform reads it as a live file of a Delta or Iceberg table. */
+  partitionValues?: PartitionValues | undefined;
 }
 
 export interface SnapshotFile {
@@ -21,6 +28,8 @@ export interface SnapshotFile {
   input?: Input;
   /** Present when a query made it. */
   result?: { recipeId: string; sha256: string; rows: number };
+  /** It is in a table's folder, but the table's version does not use it. */
+  unused?: boolean;
 }
 
 export interface SnapshotTable {
@@ -35,6 +44,9 @@ export interface SnapshotContent {
   files: SnapshotFile[];
   /** `inputs` is for a wide query. Those of a narrow one are with their results. */
   query?: { sql: string; tables: SnapshotTable[]; inputs: Input[] };
+  sourceTable?: SourceTable;
+  /** Why the files hold a table that cannot be read as rows. */
+  tableProblem?: ProblemReport;
 }
 
 export interface Partition {

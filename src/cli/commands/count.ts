@@ -25,14 +25,15 @@ export function addCountCommand(program: Command): void {
 async function count(name: string, options: CountOptions): Promise<void> {
   await withSession(options, async (session) => {
     const dataset = await request(session.runtime, await findDataset(session, name), 'fill', options.timeout);
-    const { files = 0, sizeBytes = 0, rows: known } = dataset.status ?? {};
+    const { files = 0, sizeBytes = 0, rows: known, table } = dataset.status ?? {};
     const rows = known ?? (options.rows ? await readRows(session, dataset) : undefined);
 
     const materialized = findCondition(dataset, 'Materialized');
     if (materialized?.status === 'False') note(`${name}: ${materialized.message}`);
     const lines = [`files: ${files}`, `bytes: ${sizeBytes} (${formatBytes(sizeBytes)})`];
     if (rows !== undefined) lines.push(`rows: ${rows}`);
-    if (options.output === 'json') printJson({ files, sizeBytes, rows });
+    if (table) lines.push(`table: ${table.format}, version ${table.version}`);
+    if (options.output === 'json') printJson({ files, sizeBytes, rows, table });
     else print(lines.join('\n'));
   });
 }
@@ -42,12 +43,10 @@ async function readRows(session: Session, dataset: PersistedDataset): Promise<nu
     import('../reading/table.ts'),
     import('../reading/row-count.ts'),
   ]);
-  return withTable(session, dataset, (table) =>
-    countTableRows(table).catch((error: unknown) => {
-      // Files that are served byte for byte need not parse, and the cache is filled all the same.
-      if (!(error instanceof Problem && error.stalled)) throw error;
-      note(`The rows were not counted. ${messageOf(error)}`);
-      return undefined;
-    }),
-  );
+  return withTable(session, dataset, countTableRows).catch((error: unknown) => {
+    // Files that are served byte for byte need not parse, and the cache is filled all the same.
+    if (!(error instanceof Problem && error.stalled)) throw error;
+    note(`The rows were not counted. ${messageOf(error)}`);
+    return undefined;
+  });
 }

@@ -30,7 +30,6 @@ export function addShowCommand(program: Command): void {
 async function show(name: string, options: ShowOptions): Promise<void> {
   await withSession(options, async (session) => {
     const dataset = await untilReadable(session.runtime, await findDataset(session, name), options.timeout);
-    if (holds(dataset, 'Stalled')) note(`${stateSentence(dataset)} These rows are of its last snapshot.`);
     // The first listing would start the transform too, but gives up on a long one and shows no progress.
     if (dataset.spec.transform && dataset.status?.snapshot === undefined)
       await request(session.runtime, dataset, 'fill', options.timeout);
@@ -40,6 +39,7 @@ async function show(name: string, options: ShowOptions): Promise<void> {
     ]);
     // One row more than is shown tells whether there are others.
     const preview = await withTable(session, dataset, (table) => firstRows(name, table, options.rows + 1));
+    if (holds(dataset, 'Stalled')) note(`${stateSentence(dataset)} These rows are of its last snapshot.`);
     print(render(preview, options).join('\n'));
     if (preview.rows.length > options.rows) note(`Showing only the first ${counted(options.rows, 'row')}.`);
   });

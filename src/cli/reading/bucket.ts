@@ -19,6 +19,7 @@ export interface BucketAccess {
 export interface BucketFile {
   key: string;
   sizeBytes: number;
+  modifiedMs: number;
   etag: string | undefined;
 }
 
@@ -64,8 +65,9 @@ export class Bucket {
     try {
       const request = { Bucket: this.access.bucket, EncodingType: 'url' } as const;
       for await (const { Contents = [] } of paginateListObjectsV2({ client: this.#client }, request)) {
-        for (const { Key = '', Size = 0, ETag } of Contents) {
-          files.push({ key: decodeURIComponent(Key.replaceAll('+', ' ')), sizeBytes: Size, etag: ETag });
+        for (const { Key = '', Size = 0, ETag, LastModified } of Contents) {
+          const key = decodeURIComponent(Key.replaceAll('+', ' '));
+          files.push({ key, sizeBytes: Size, modifiedMs: LastModified?.getTime() ?? 0, etag: ETag });
         }
       }
       return files;

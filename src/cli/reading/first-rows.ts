@@ -1,6 +1,7 @@
 import { truncate, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Problem } from '../../domain/problem.ts';
+import { lakeProfile } from '../../lineage/lake/profile.ts';
 import type { LocalFile } from '../../lineage/transform/engine.ts';
 import { previewTable } from '../../lineage/transform/inspect.ts';
 import type { Preview } from '../../lineage/transform/tasks.ts';
@@ -19,7 +20,7 @@ type Fetch = (file: BucketFile, path: string) => Promise<void>;
 /** The table's columns and its first rows, from as little of it as will give them. */
 export async function firstRows(name: string, table: Table, rows: number): Promise<Preview> {
   const stray = strayFile(table);
-  if (stray ?? table.files.length === 0) {
+  if (stray ?? (table.files.length === 0 && !table.lake)) {
     const cause = stray ? `${stray.key} is not Parquet, CSV or JSON by its extension` : 'it has no file with rows';
     throw Problem.stalled('NotATable', `"${name}" is not a table: ${cause}. Persist it with --include or --format.`);
   }
@@ -31,6 +32,7 @@ export async function firstRows(name: string, table: Table, rows: number): Promi
 }
 
 async function previewOf(table: Table, sample: BucketFile[], rows: number): Promise<Preview> {
+  const { lake, options } = table;
   const whole: Fetch = (file, path) => download(table.bucket, file, wholeOf(file), path);
   const start: Fetch = (file, path) =>
     file.sizeBytes > HEAD_BYTES ? fetchStart(table, file, rows, path) : whole(file, path);
@@ -40,9 +42,9 @@ async function previewOf(table: Table, sample: BucketFile[], rows: number): Prom
       for (const [index, file] of sample.entries()) {
         const path = join(folder, String(index));
         await fetch(file, path);
-        copies.push({ key: file.key, path });
+        copies.push({ key: file.key, path, partitionValues: lake?.live.get(file.key)?.partitionValues });
       }
-      return previewTable(copies, table.options, rows);
+      return previewTable(copies, options, rows, lake && lakeProfile(lake.fields, options));
     });
 
   if (sample.some(({ sizeBytes }) => sizeBytes > HEAD_BYTES)) {

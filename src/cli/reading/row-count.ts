@@ -18,7 +18,7 @@ export async function countTableRows(table: Table): Promise<number | undefined> 
   const { files, options } = table;
   // A transform takes `.txt` for CSV because it was asked for a table. Unasked, such files are more often prose.
   const prose = options.format === 'auto' && files.some(({ key }) => extensionOf(key) === 'txt');
-  if (files.length === 0 || prose || strayFile(table)) return undefined;
+  if ((files.length === 0 && !table.lake) || prose || strayFile(table)) return undefined;
 
   const progress = startProgress();
   try {

@@ -1,8 +1,10 @@
 import type { PersistedDataset } from '../../api/persisted-dataset.ts';
 import { type ReadOptions, readOptionsSchema } from '../../api/read-options.ts';
+import type { LakeTable } from '../../lineage/lake/table.ts';
 import { formatOf, isData } from '../../lineage/transform/table/file-key.ts';
 import type { Session } from '../session.ts';
 import { Bucket, type BucketFile } from './bucket.ts';
+import { pinServedTable } from './served-table.ts';
 
 /** A dataset's files, seen as rows. */
 export interface Table {
@@ -10,19 +12,24 @@ export interface Table {
   /** Without bookkeeping such as `_SUCCESS`, and without empty files. */
   files: BucketFile[];
   options: ReadOptions;
+  /** Present for a Delta or Iceberg table. `files` are then its live files. */
+  lake: LakeTable | undefined;
 }
 
 export async function withTable<T>(
   { runtime }: Session,
-  { metadata, spec }: PersistedDataset,
+  dataset: PersistedDataset,
   work: (table: Table) => Promise<T>,
 ): Promise<T> {
+  const { metadata, spec } = dataset;
   const key = await runtime.readerKey(metadata);
   const bucket = new Bucket({ bucket: metadata.name, endpoint: await runtime.connect(metadata), key });
   try {
-    const files = (await bucket.list()).filter((file) => isData(file.key) && file.sizeBytes > 0);
+    const { files: listed, table: lake } = await pinServedTable(dataset, bucket);
+    const files = listed.filter(({ key, sizeBytes }) => (lake ? lake.live.has(key) : isData(key) && sizeBytes > 0));
     // A source's options describe what a transform reads, not what it writes.
-    return await work({ bucket, files, options: readOptionsSchema.parse(spec.transform ? {} : spec.source) });
+    const options = readOptionsSchema.parse(spec.transform ? {} : spec.source);
+    return await work({ bucket, files, lake, options: lake ? { ...options, format: 'parquet' } : options });
   } finally {
     bucket.close();
   }

@@ -5,6 +5,7 @@ import { digest } from '../../domain/digest.ts';
 import { Problem, reportOf } from '../../domain/problem.ts';
 import { isRefreshDue } from '../../domain/refresh.ts';
 import { contentId, countPartitions } from '../../domain/snapshot.ts';
+import { tableHeader } from '../../domain/table-header.ts';
 import type { SnapshotKeeper } from '../dataset/snapshot-keeper.ts';
 import type { DatasetState } from '../dataset/state.ts';
 import { PeerUnavailable } from '../peers/protocol.ts';
@@ -183,6 +184,7 @@ export class Coordinator {
       sizeBytes: content.files.reduce((sum, { size }) => sum + size, 0),
       partitions: countPartitions(content, partitionBytes),
       table,
+      ...tableHeader(content, partitionBytes),
     };
   }
 }

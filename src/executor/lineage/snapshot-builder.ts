@@ -14,7 +14,10 @@ import {
   type SnapshotFile,
   type SnapshotTable,
 } from '../../domain/snapshot.ts';
+import { lakeProfile } from '../../lineage/lake/profile.ts';
+import { isCurrentProfile } from '../../lineage/transform/table/profile.ts';
 import type { DatasetState } from '../dataset/state.ts';
+import { TableListing } from './table-listing.ts';
 import type { Computed, Workshop } from './workshop.ts';
 
 const JOBS_PER_EXECUTOR = 4;
@@ -51,9 +54,10 @@ export class SnapshotBuilder {
     // Listing a parent is an action on it.
     if (!acted && source.kind === 'datasets') return undefined;
 
-    const listed = await this.#list();
-    if (sql !== undefined) return acted ? this.#transformed(listed, sql, tables, analysis?.narrow === true) : undefined;
-    return acted || listed.every(isPinned) ? this.#plain(listed, parents.length > 1) : undefined;
+    const listing = await TableListing.pin(this.state, this.workshop, await this.#list());
+    if (sql !== undefined)
+      return acted ? this.#transformed(listing, sql, tables, analysis?.narrow === true) : undefined;
+    return acted || listing.files.every(isPinned) ? this.#plain(listing, parents.length > 1) : undefined;
   }
 
   async #analyze(sql: string, tables: { names: string[] }[]): Promise<{ narrow: boolean }> {
@@ -74,40 +78,43 @@ export class SnapshotBuilder {
   }
 
   async #list(): Promise<Input[]> {
-    const { source, executor, meter } = this.state;
-    const files = await source.list(this.#signal).catch((error: unknown) => {
+    const { source, meter } = this.state;
+    return source.list(this.#signal).catch((error: unknown) => {
       if (error instanceof Problem) meter.errors.source++;
       throw error;
     });
-    const used = this.#entry.sql === undefined ? files : files.filter(({ key }) => executor.engine.isData(key));
-    return used.sort((a, b) => compareKeys(a.table ?? '', b.table ?? '') || compareKeys(a.key, b.key));
   }
 
-  async #plain(listed: Input[], underParents: boolean): Promise<Built> {
+  async #plain(listing: TableListing, underParents: boolean): Promise<Built> {
+    const listed = listing.files;
     const unpinned = listed.filter((input) => !isPinned(input));
     const pinned = await this.#each(unpinned, (input) => this.#inspect(input, input));
     const files = [...listed.filter(isPinned), ...pinned].map((input) => {
       const key = underParents ? `${input.table ?? ''}/${input.key}` : input.key;
       const etag = digest(this.#entry.sourceId, inputId(input));
-      return this.#kept({ key, size: input.size ?? 0, etag, modifiedMs: input.modifiedMs, input });
+      const file = this.#kept({ key, size: input.size ?? 0, etag, modifiedMs: input.modifiedMs, input });
+      return listing.isUnused(input) ? { ...file, unused: true } : file;
     });
-    return { content: { files: byKey(files) } };
+    return { content: { files: byKey(files), ...listing.summary } };
   }
 
   async #transformed(
-    listed: Input[],
+    listing: TableListing,
     sql: string,
     named: Omit<SnapshotTable, 'profile'>[],
     narrow: boolean,
   ): Promise<Built> {
     const known = new Map(inputsOf(this.#previous?.content ?? { files: [] }).map((input) => [inputId(input), input]));
-    const inputs = await this.#each(listed, async (input) => {
-      return (
-        (isPinned(input) ? known.get(inputId(input)) : undefined) ?? this.#inspect(input, narrow ? input : undefined)
-      );
+    const listed = listing.inputs((key) => this.state.executor.engine.isData(key));
+    const inputs = await this.#each(listed, async (input): Promise<Input> => {
+      const old = isPinned(input) ? known.get(inputId(input)) : undefined;
+      const profiled =
+        old && isCurrentProfile(old.profile ?? '') ? old : await this.#inspect(input, narrow ? input : undefined);
+      return { ...profiled, partitionValues: input.partitionValues };
     });
-    const tables = named.map((table) => ({ ...table, profile: this.#unify(table.parent, inputs) }));
-    const results = await this.#each(narrow ? inputs : [undefined], (input) => {
+    const tables = named.map((table) => ({ ...table, profile: this.#unify(table.parent, inputs, listing) }));
+    // A table with no live files still has columns, which one empty result gives.
+    const results = await this.#each(narrow && inputs.length > 0 ? inputs : [undefined], (input) => {
       return this.#result({ sql, tables, inputs: input ? [input] : inputs }, input);
     });
 
@@ -120,12 +127,14 @@ export class SnapshotBuilder {
     const files = results.map(({ file }) => file);
     const rows = files.reduce((sum, { result }) => sum + (result?.rows ?? 0), 0);
     return {
-      content: { files: byKey(files), query: { sql, tables, inputs: narrow ? [] : inputs } },
+      content: { files: byKey(files), query: { sql, tables, inputs: narrow ? [] : inputs }, ...listing.summary },
       table: { rows, columns, narrow },
     };
   }
 
-  #unify(parent: string | undefined, inputs: Input[]): string {
+  #unify(parent: string | undefined, inputs: Input[], listing: TableListing): string {
+    const lake = listing.tableOf(parent);
+    if (lake) return lakeProfile(lake.fields, this.#entry.readOptions);
     const files = inputs.filter(({ table }) => table === parent).map(({ key, profile = '' }) => ({ key, profile }));
     if (files.length > 0) return this.state.executor.engine.unify(files, this.#entry.readOptions);
     const where = parent === undefined ? 'The source' : `The parent dataset "${parent}"`;

@@ -176,10 +176,11 @@ export class Workshop {
   async #run({ sql, tables, inputs }: Recipe, id: string, spooled: SpoolEntry[]): Promise<SpoolEntry> {
     const { executor, uid, signal, lineageSignal, entry } = this.state;
     const { spool } = executor.storage;
-    const files = inputs.map(({ key, table, profile = '' }, at) => ({
+    const files = inputs.map(({ key, table, profile = '', partitionValues }, at) => ({
       key,
       table,
       profile,
+      partitionValues,
       path: spooled[at]?.path ?? '',
     }));
     const named = tables.map(({ parent, names, profile }) => ({

@@ -89,6 +89,7 @@ const inputSchema = z.object({
   ranged: z.boolean(),
   sha256: z.string().optional(),
   profile: z.string().optional(),
+  partitionValues: z.record(z.string(), z.string().nullable()).optional(),
 });
 
 export const CALL_BODIES = {

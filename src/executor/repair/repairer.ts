@@ -3,6 +3,7 @@ import { PlacementTable } from '../../domain/placement.ts';
 import { SnapshotOutdated } from '../../domain/problem.ts';
 import { type PeerHoldings, planRepair, type RepairView } from '../../domain/repair-plan.ts';
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
+import { unusedPartitions } from '../../domain/table-header.ts';
 import type { DatasetState } from '../dataset/state.ts';
 import type { Coordinator } from '../lineage/coordinator.ts';
 import type { Loader } from '../read/loader.ts';
@@ -16,6 +17,7 @@ export class Repairer {
   #inventory: Inventory | undefined;
   #swept: Snapshot | undefined;
   #table: { snapshot: Snapshot; replication: number; table: PlacementTable } | undefined;
+  #unused: { encoded: string; marks: Uint8Array } | undefined;
   /** Everything that the last plan depended on, if it found nothing to do. */
   #restingOn: unknown[] = [];
   readonly #pulls: Backlog;
@@ -76,7 +78,7 @@ export class Repairer {
     const { snapshot } = inventory;
     const view = this.#view(inventory);
     const peers = [...view.peers.values()].flatMap(({ holdings, reachable }) => [holdings, reachable]);
-    const inputs = [entry.revision, view.mine, view.table, view.fill, view.draining, ...peers];
+    const inputs = [entry.revision, view.mine, view.table, view.fill, view.unused, view.draining, ...peers];
     if (inputs.length === this.#restingOn.length && inputs.every((input, at) => input === this.#restingOn[at])) return;
 
     const plan = planRepair(view);
@@ -127,7 +129,18 @@ export class Repairer {
       table: this.#tableFor(snapshot),
       copies,
       fill: wantsAll && agreed,
+      unused: this.#unusedIn(snapshot),
     };
+  }
+
+  /** A peer of a release that knows no tables waits for every partition to be loaded, so then none is left out. */
+  #unusedIn({ header }: Snapshot): Uint8Array | undefined {
+    const encoded = header.tableFolder?.unused;
+    if (encoded === undefined) return undefined;
+    if (this.state.peerReports().some(({ snapshot }) => snapshot?.id === header.id && !snapshot.tableFolder))
+      return undefined;
+    if (this.#unused?.encoded !== encoded) this.#unused = { encoded, marks: unusedPartitions(header) };
+    return this.#unused.marks;
   }
 
   #tableFor(snapshot: Snapshot): PlacementTable {

@@ -1,10 +1,13 @@
 import type { Column } from '../../api/persisted-dataset.ts';
 import type { ReadOptions } from '../../api/read-options.ts';
+import type { PartitionValues } from '../../domain/snapshot.ts';
 
 /** An input file that has been fetched. Its path says nothing: the key has the extension and the Hive folders. */
 export interface LocalFile {
   key: string;
   path: string;
+  /** Present for a live file of a Delta or Iceberg table, whose folders say nothing. */
+  partitionValues?: PartitionValues | undefined;
 }
 
 /** What one file's content says about how to read it, as compact JSON. Snapshots store it, so it has a version. */

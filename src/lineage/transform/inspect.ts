@@ -1,7 +1,7 @@
 import { tmpdir, totalmem } from 'node:os';
 import type { ReadOptions } from '../../api/read-options.ts';
 import { absolute } from './create-engine.ts';
-import type { EngineLimits, LocalFile, QueryTable } from './engine.ts';
+import type { EngineLimits, LocalFile, QueryTable, TableProfile } from './engine.ts';
 import { formatOf, isData } from './table/file-key.ts';
 import { unify } from './table/unify.ts';
 import { TaskRunner } from './task-runner.ts';
@@ -17,10 +17,15 @@ export function isTable(key: string, options: ReadOptions): boolean {
   return isData(key) && formatOf(key, options) !== undefined;
 }
 
-/** The columns and first rows of the files, read as a transform reads them. */
-export function previewTable(files: LocalFile[], options: ReadOptions, limit: number): Promise<Preview> {
+/** The columns and first rows of the files, read as a transform reads them. A table with a log has a profile. */
+export function previewTable(
+  files: LocalFile[],
+  options: ReadOptions,
+  limit: number,
+  profile?: TableProfile,
+): Promise<Preview> {
   return withProfiles(files, options, (runner, profiled) => {
-    const table = { names: ['source'], profile: unify(profiled, options), files: profiled };
+    const table = { names: ['source'], profile: profile ?? unify(profiled, options), files: profiled };
     return runner.run('preview', { table, limit });
   });
 }

@@ -1,3 +1,4 @@
+import { type FieldNames, fieldNamesIn } from '../../lake/select.ts';
 import { csvScan, readableCsv } from '../csv/csv-scan.ts';
 import type { LocalFile, QueryTable } from '../engine.ts';
 import { jsonScan, readableJson } from '../json/json-scan.ts';
@@ -8,8 +9,9 @@ import type { Workspace } from './workspace.ts';
 /** Files of one shape, read by one call of a table function. */
 export interface Scan {
   shape: FileShape;
-  keys: string[];
-  /** SQL for a relation with the shape's columns as `c0`, `c1` and so on, and each row's `file_index` in `keys`. */
+  files: LocalFile[];
+  fieldNames: FieldNames;
+  /** SQL for a relation with the shape's columns as `c0`, `c1` and so on, and each row's `file_index` in `files`. */
   from: string;
 }
 
@@ -20,11 +22,26 @@ export async function scansOf(files: QueryTable['files'], workspace: Workspace):
     if (shape.columns.length === 0) continue;
     // A Parquet column of this name hides DuckDB's, and a scan of one file does not need that.
     const hidesIndex = shape.columns.some(({ name }) => name.toLowerCase() === 'file_index');
-    for (const group of hidesIndex ? alike.map((file) => [file]) : [alike]) {
-      scans.push({ shape, keys: group.map(({ key }) => key), from: await relationOf(group, shape, workspace) });
+    for (const { files: same, fieldNames } of await byFieldNames(alike)) {
+      for (const group of hidesIndex ? same.map((file) => [file]) : [same]) {
+        scans.push({ shape, files: group, fieldNames, from: await relationOf(group, shape, workspace) });
+      }
     }
   }
   return scans;
+}
+
+/** In an Iceberg table, files that look alike may hold different fields: one was dropped, and its name used again. */
+async function byFieldNames(files: LocalFile[]): Promise<Pick<Scan, 'files' | 'fieldNames'>[]> {
+  const groups = new Map<string, Pick<Scan, 'files' | 'fieldNames'>>();
+  for (const file of files) {
+    const fieldNames = file.partitionValues ? await fieldNamesIn(file.path) : {};
+    const id = JSON.stringify(fieldNames);
+    const group = groups.get(id) ?? { files: [], fieldNames };
+    group.files.push(file);
+    groups.set(id, group);
+  }
+  return [...groups.values()];
 }
 
 async function relationOf(files: LocalFile[], shape: FileShape, workspace: Workspace): Promise<string> {

@@ -1,3 +1,5 @@
+import { isLakeShape, type LakeShape, withoutIds } from '../../lake/profile.ts';
+import { Projection } from '../../lake/select.ts';
 import { columnId, identifier, literal, literalList, typeName } from '../sql-text.ts';
 import { TEXT, UNKNOWN } from '../table/data-type.ts';
 import { folderColumns } from '../table/file-key.ts';
@@ -20,10 +22,17 @@ function unionOf(selects: string[]): string {
   return `(${unionOf(selects.slice(0, half))}) UNION ALL (${unionOf(selects.slice(half))})`;
 }
 
-function selectScan(table: TableShape, { shape, keys, from }: Scan): string {
+function selectScan(table: TableShape, scan: Scan): string {
+  const values = isLakeShape(table) ? lakeValues(table, scan) : plainValues(table, scan);
+  const named = values.map((value, index) => `${value} AS ${identifier(table.columns[index]?.name ?? '')}`);
+  return `SELECT ${named.join(', ')} FROM ${scan.from}`;
+}
+
+function plainValues(table: TableShape, { shape, files }: Scan): string[] {
+  const keys = files.map(({ key }) => key);
   const positions = new Map(shape.columns.map(({ name }, index) => [name.toLowerCase(), index]));
   const folders = keys.map((key) => folderColumns(key, shape.columns));
-  const values = table.columns.map((target) => {
+  return table.columns.map((target) => {
     const name = target.name.toLowerCase();
     const index = positions.get(name) ?? -1;
     const own = shape.columns[index];
@@ -36,8 +45,23 @@ function selectScan(table: TableShape, { shape, keys, from }: Scan): string {
     const text = withNulls(columnId(index), shape.format === 'csv' ? table.nullValues : undefined);
     return fromText(text, settled(own, target.style), conversion);
   });
-  const named = values.map((value, index) => `${value} AS ${identifier(table.columns[index]?.name ?? '')}`);
-  return `SELECT ${named.join(', ')} FROM ${from}`;
+}
+
+function lakeValues({ columns, fields }: LakeShape, { shape, files, fieldNames }: Scan): string[] {
+  const projection = new Projection(fieldNames, files[0]?.key ?? '');
+  const stored = shape.columns.map(({ name, type }, index) => ({ name, type, sql: columnId(index) }));
+  const partitions = files.map(
+    ({ partitionValues = {} }) =>
+      new Map(Object.entries(partitionValues).map(([name, value]) => [name.toLowerCase(), value])),
+  );
+  return fields.map((field, index) => {
+    const type = withoutIds(field.type);
+    const value =
+      (field.inLog ? undefined : projection.field(field, stored)) ??
+      `CAST(${perFile(partitions.map((values) => values.get(field.name.toLowerCase()) ?? null))} AS ${typeName(type)})`;
+    const target = columns[index];
+    return target?.declared ? cast(value, type, { target, key: perFile(files.map(({ key }) => key)) }) : value;
+  });
 }
 
 /** SQL for the value that belongs to each row's file. */
