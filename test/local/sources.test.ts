@@ -3,7 +3,8 @@ import type { AccessKey } from '../../src/api/catalog.ts';
 import type { Manifest } from '../../src/control/runtime.ts';
 import { findCondition } from '../../src/domain/conditions.ts';
 import { cacheCluster, dataset, type DatasetSpec, type Larder, secret, startLarder, WAIT } from '../support/larder.ts';
-import { type Origin, type OriginOptions, seededBytes, startOrigin } from '../support/origin.ts';
+import { compressibleBytes, type Origin, type OriginOptions, seededBytes, startOrigin } from '../support/origin.ts';
+import { startGateway } from '../support/origin/gateway.ts';
 
 const SMALL = seededBytes('small', 300_000);
 const OTHER = seededBytes('other', SMALL.length);
@@ -173,6 +174,53 @@ describe.concurrent('a source with a fault', () => {
     await persist('throttled', { s3: origin.s3() });
     await expectToRead('throttled', SMALL);
     expect(origin.traffic('a.bin')).toEqual({ requests: 4, bytes: SMALL.length });
+  });
+
+  it('source says to wait: readers are told so, and it is sent nothing more', async () => {
+    const origin = await originWith(SMALL);
+    for (let index = 0; index < 20; index++) origin.put(`more-${index}`, SMALL);
+    await persist('told-to-wait', { s3: origin.s3() });
+    origin.inject({ kind: 'respond', status: 429, headers: { 'retry-after': '300' } });
+    origin.resetTraffic();
+    for (const key of origin.keys()) await expect(get('told-to-wait', key)).rejects.toThrow('Retry-After');
+    const waiting = await larder.waitFor('told-to-wait', 'Ready', { status: 'False', reason: 'SourceUnavailable' });
+    expect(findCondition(waiting, 'Ready')?.message).toContain('asked Larder to wait');
+    expect(origin.traffic().requests, 'one from each executor').toBeLessThanOrEqual(2);
+  });
+
+  it.each(['s3', 'http'])('%s source that advertises ranges and ignores them: it is downloaded once', async (kind) => {
+    const [name, origin] = [`ignored-${kind}`, await originWith(LARGE, { ranges: false, claimsRanges: true })];
+    // The listing hangs up on its probe. How much the sockets had taken by then is not the test's concern.
+    origin.inject({ kind: 'hang', afterBytes: 0, times: 1 });
+    const source = kind === 's3' ? { s3: origin.s3() } : { http: { urls: [origin.url('a.bin')] } };
+    await persist(name, source, { storageLevel: 'MEMORY_AND_DISK_2' });
+    await Promise.all([0, 1].map((executor) => expectToRead(name, LARGE, executor)));
+    await larder.waitFor(name, 'Replicated');
+    expect(origin.traffic().bytes).toBe(LARGE.length);
+  });
+
+  it('source behind a gateway that gzips ranges: readers get the file', async ({ onTestFinished }) => {
+    const body = compressibleBytes('gateway', 5_000_000);
+    const origin = await originWith(body);
+    const gateway = await startGateway(origin.endpoint);
+    onTestFinished(() => gateway.close());
+    await persist('gzipped', { s3: { ...origin.s3(), endpoint: gateway.endpoint } });
+    await expectToRead('gzipped', body);
+  });
+
+  it('source file archived: a checkpoint names it, and sends each of the others once', async () => {
+    const [origin, store] = [await originWith(SMALL), await originWith(SMALL, { objectLock: true })];
+    for (const key of ['b.bin', 'c.bin']) origin.put(key, OTHER);
+    origin.archive('a.bin');
+    await larder.apply(
+      persisted('archived', { s3: origin.s3() }, { materialization: 'Eager', checkpoint: { s3: store.s3('saved') } }),
+    );
+    const failed = await larder.waitFor('archived', 'Checkpointed', { status: 'False', reason: 'ObjectArchived' });
+    expect(findCondition(failed, 'Checkpointed')?.message).toContain('lacks "a.bin"');
+    origin.restore('a.bin');
+    await larder.waitFor('archived', 'Checkpointed');
+    const uploads = store.keys('saved/').filter((key) => key.endsWith('.bin'));
+    expect(uploads.map((key) => store.traffic(key).requests)).toEqual([1, 1, 1]);
   });
 
   it('source file changed: the new bytes come in a new snapshot, under a new ETag', async () => {

@@ -138,7 +138,8 @@ export class Origin {
   async #serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
     // A URL parser would drop the `..` segments that a key may have.
     const [, bucket = '', path = '', search] = /^\/([^/?]*)\/?([^?]*)(.*)$/.exec(request.url ?? '') ?? [];
-    const key = decodeURIComponent(path);
+    // The SDK doubles the slash after the name of a directory bucket whose endpoint is an IP address.
+    const key = decodeURIComponent(bucket.endsWith('--x-s3') ? path.replace(/^\//, '') : path);
     const fault = this.#takeFault(key, request.method);
     const exchange: Exchange = {
       request,

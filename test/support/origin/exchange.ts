@@ -41,7 +41,7 @@ export async function sendObject(exchange: Exchange, object: OriginObject, manne
   const headers: OutgoingHttpHeaders = { 'content-type': 'application/octet-stream', ...object.headers };
   if (etag !== undefined) headers.etag = etag;
   if (manners.lastModified) headers['last-modified'] = new Date(object.modifiedMs).toUTCString();
-  if (settings.ranges) headers['accept-ranges'] = 'bytes';
+  if (settings.ranges || settings.claimsRanges) headers['accept-ranges'] = 'bytes';
 
   if (settings.conditions) {
     const { 'if-match': ifMatch, 'if-unmodified-since': since, 'if-none-match': ifNoneMatch } = request.headers;

@@ -1,8 +1,8 @@
 import { compareKeys } from '../../../src/domain/key-order.ts';
 import { escapeXml, type Exchange, sendXml } from './exchange.ts';
 
-/** ListObjects, v1 and v2. */
-export function sendListing(exchange: Exchange): void {
+/** ListObjects, v1 and v2. `reversed` stands for the order of a directory bucket, which is not that of the keys. */
+export function sendListing(exchange: Exchange, { reversed }: { reversed: boolean }): void {
   const { query, objects, settings } = exchange;
   const v2 = query.get('list-type') === '2';
   const [prefix, delimiter] = [query.get('prefix') ?? '', query.get('delimiter') ?? ''];
@@ -45,7 +45,7 @@ export function sendListing(exchange: Exchange): void {
     encoded ? '<EncodingType>url</EncodingType>' : '',
     `<IsTruncated>${String(truncated)}</IsTruncated>`,
     truncated ? next : '',
-    ...entries,
+    ...(reversed ? entries.reverse() : entries),
   ];
   const namespace = 'http://s3.amazonaws.com/doc/2006-03-01/';
   sendXml(exchange, 200, `<ListBucketResult xmlns="${namespace}">${fields.join('')}</ListBucketResult>`);

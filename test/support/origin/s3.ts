@@ -1,5 +1,6 @@
 import { hash, randomUUID } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
+import { directoryRefusalOf, sendSession } from './directory-bucket.ts';
 import { escapeXml, type Exchange, sendError, sendObject, sendXml } from './exchange.ts';
 import { sendListing } from './s3-listing.ts';
 import { refusalOf } from './signature.ts';
@@ -11,7 +12,8 @@ export type Uploads = Map<string, { key: string; parts: Map<number, Buffer> }>;
 
 export async function serveS3(exchange: Exchange, uploads: Uploads): Promise<void> {
   const { request, response, bucket, key, query, settings, objects } = exchange;
-  const refusal = refusalOf(exchange);
+  const isDirectoryBucket = bucket.endsWith('--x-s3');
+  const refusal = isDirectoryBucket ? directoryRefusalOf(exchange) : refusalOf(exchange);
   if (refusal) {
     sendError(exchange, ...refusal, settings.region ? { 'x-amz-bucket-region': settings.region } : {});
     return;
@@ -20,11 +22,24 @@ export async function serveS3(exchange: Exchange, uploads: Uploads): Promise<voi
     sendError(exchange, 404, 'NoSuchBucket');
     return;
   }
-  if (query.has('uploads') || query.has('uploadId')) return serveMultipart(exchange, uploads);
+  if (isDirectoryBucket && query.has('session')) {
+    sendSession(exchange);
+    return;
+  }
+  const body = await buffer(request);
+  const md5 = request.headers['content-md5'];
+  if (request.method === 'PUT' && (md5 === undefined ? settings.objectLock : md5 !== hash('md5', body, 'base64'))) {
+    sendError(exchange, 400, md5 === undefined ? 'InvalidRequest' : 'BadDigest');
+    return;
+  }
+  if (query.has('uploads') || query.has('uploadId')) {
+    serveMultipart(exchange, uploads, body);
+    return;
+  }
 
   if (request.method === 'GET' || request.method === 'HEAD') {
     if (key === '') {
-      sendListing(exchange);
+      sendListing(exchange, { reversed: isDirectoryBucket });
       return;
     }
     const object = objects.get(key);
@@ -42,7 +57,7 @@ export async function serveS3(exchange: Exchange, uploads: Uploads): Promise<voi
     return sendObject(exchange, object, { etag: 'strong', lastModified: true, length: true });
   }
   if (request.method === 'PUT' && key !== '') {
-    response.writeHead(200, { etag: objects.put(key, await buffer(request)).etag }).end();
+    response.writeHead(200, { etag: objects.put(key, body).etag }).end();
   } else if (request.method === 'DELETE' && key !== '') {
     objects.delete(key);
     response.writeHead(204).end();
@@ -51,7 +66,7 @@ export async function serveS3(exchange: Exchange, uploads: Uploads): Promise<voi
   }
 }
 
-async function serveMultipart(exchange: Exchange, uploads: Uploads): Promise<void> {
+function serveMultipart(exchange: Exchange, uploads: Uploads, body: Buffer): void {
   const { request, response, key, query, objects } = exchange;
   const id = query.get('uploadId') ?? randomUUID();
   if (query.has('uploads') && request.method === 'POST') {
@@ -70,7 +85,6 @@ async function serveMultipart(exchange: Exchange, uploads: Uploads): Promise<voi
     return;
   }
 
-  const body = await buffer(request);
   const upload = uploads.get(id);
   if (upload?.key !== key) {
     sendError(exchange, 404, 'NoSuchUpload');

@@ -14,7 +14,7 @@ export interface OriginObject {
 
 /** Each setting may be changed while the origin runs. */
 export interface OriginSettings {
-  /** The one bucket that exists. */
+  /** The one bucket that exists. A name that ends in `--x-s3` makes it a directory bucket, as in S3 Express. */
   bucket: string;
   /** When set, S3 requests must be signed with this key. Plain HTTP never is. */
   accessKey?: AccessKey;
@@ -28,6 +28,10 @@ export interface OriginSettings {
   pageSize: number;
   /** When false, `Range` is ignored. */
   ranges: boolean;
+  /** When true, `Accept-Ranges` is sent even if `Range` is ignored. */
+  claimsRanges: boolean;
+  /** When true, an upload without `Content-MD5` is refused. */
+  objectLock: boolean;
   /** When false, `If-Match` and its kin are ignored. */
   conditions: boolean;
   /** Plain HTTP only, as are the settings below. */
@@ -47,6 +51,8 @@ export const DEFAULT_SETTINGS: OriginSettings = {
   bytesPerSecond: Infinity,
   pageSize: 1000,
   ranges: true,
+  claimsRanges: false,
+  objectLock: false,
   conditions: true,
   etag: 'strong',
   lastModified: true,

@@ -32,6 +32,15 @@ it('reads an object stored as gzip, as it is stored, from a server with the habi
   expect(await source.read(await source.only())).toEqual(stored);
 });
 
+it('describes such an object by its stored size and ETag', async () => {
+  const place = await serve(({ headers }, response) => {
+    if (headers['accept-encoding'] !== 'gzip') response.writeHead(200, { 'x-goog-stored-content-encoding': 'gzip' });
+    else response.writeHead(200, { etag: '"e"', 'content-encoding': 'gzip', 'content-length': 28 });
+    response.end();
+  });
+  expect(await sourceForTest(place).find('a.csv')).toMatchObject({ size: 28, version: '"e"' });
+});
+
 it('reads from a server that neither encodes keys nor quotes ETags in its listings', async () => {
   const place = await serve(({ url = '' }, response) => {
     if (url.includes('list-type')) response.end(listingOf('a+100%', 'e', 2));

@@ -71,6 +71,12 @@ describe('listing S3', () => {
     expect((await problemOf(sourceForTest(origin.place('folder')).list())).reason).toBe('AccessDenied');
   });
 
+  it('finds an empty folder empty when a HEAD of its name is denied', async () => {
+    const origin = await originForTest();
+    origin.inject({ kind: 'respond', status: 403, method: 'HEAD' });
+    expect((await problemOf(sourceForTest(origin.place('folder')).list())).reason).toBe('NoFiles');
+  });
+
   it('lists only the folder that include starts with', async () => {
     const origin = await originForTest({ pageSize: 2 });
     for (let day = 0; day < 20; day++) origin.put(`t/year=2024/${day}.csv`, 'old');
