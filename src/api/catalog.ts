@@ -75,6 +75,7 @@ const datasetSchema = z.object({
   replication: z.int(),
   eager: z.boolean(),
   refreshIntervalMs: z.number().optional(),
+  refreshOnMiss: z.boolean().optional(),
   ttlMs: z.number().optional(),
   anonymous: z.boolean(),
   key: accessKeySchema,

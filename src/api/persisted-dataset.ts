@@ -58,6 +58,21 @@ const checkpointSchema = withRules(
   exactlyOneOf('s3', 'volume'),
 );
 
+const refreshSchema = withRules(
+  z.strictObject({
+    interval: duration.optional().describe('The time between listings of the source.'),
+    onMiss: z
+      .boolean()
+      .optional()
+      .describe('Looks in the source for a key that the snapshot lacks, and takes a new snapshot if it is there.'),
+  }),
+  {
+    cel: 'has(self.interval) || has(self.onMiss)',
+    holds: (refresh) => refresh.interval !== undefined || refresh.onMiss !== undefined,
+    message: 'give interval or onMiss',
+  },
+);
+
 export const persistedDatasetSpecSchema = withRules(
   z.strictObject({
     source: sourceSchema.describe('Where the data comes from.'),
@@ -78,10 +93,11 @@ export const persistedDatasetSpecSchema = withRules(
       .enum(['Lazy', 'Eager'])
       .default('Lazy')
       .describe('`Lazy` caches a partition when it is first read. `Eager` loads everything at once.'),
-    refresh: z
-      .strictObject({ interval: duration.describe('The time between listings of the source.') })
+    refresh: refreshSchema
       .optional()
-      .describe('Follows changes in the source. Without it, the snapshot stays until `larder refresh`.'),
+      .describe(
+        'Follows changes in the source. Without it, the snapshot stays until `larder refresh`, or until a read finds a file changed.',
+      ),
     checkpoint: checkpointSchema.optional().describe('Where to keep a durable copy, which then replaces the lineage.'),
     ttlAfterLastRead: duration
       .optional()
@@ -98,6 +114,11 @@ export const persistedDatasetSpecSchema = withRules(
     holds: (spec) => spec.cluster === undefined || spec.executors === undefined,
     message: 'give cluster (a shared one) or executors (its own), not both',
   },
+  {
+    cel: '!(has(self.transform) && has(self.refresh) && has(self.refresh.onMiss) && self.refresh.onMiss)',
+    holds: (spec) => spec.transform === undefined || spec.refresh?.onMiss !== true,
+    message: "refresh.onMiss is for a dataset without a transform, whose keys are the source's: use refresh.interval",
+  },
 );
 export type PersistedDatasetSpec = z.infer<typeof persistedDatasetSpecSchema>;
 
@@ -112,6 +133,11 @@ export const sourceTableSchema = z.object({
   version: z.string().describe("Delta's version, or the id of Iceberg's snapshot."),
 });
 export type SourceTable = z.infer<typeof sourceTableSchema>;
+
+export const signedUrlsSchema = z.object({
+  unsigned: z.string().describe('The digest of the source without the signatures of its URLs.'),
+  sourceId: z.string().describe('The digest that the source keeps while only those signatures change.'),
+});
 
 export const requestsSchema = z.object({
   refresh: z.string().optional().describe(`The last \`${REQUEST_ANNOTATIONS.refresh}\`: list the source again.`),
@@ -138,6 +164,9 @@ export const persistedDatasetStatusSchema = z.object({
     .object({
       id: z.string().describe('The digest of the source and the transform, by which a checkpoint is found.'),
       inputs: z.array(z.string()).describe('Where the data comes from: URLs, or `dataset:NAME`.'),
+      signedUrls: signedUrlsSchema
+        .optional()
+        .describe('Lets presigned URLs be renewed without dropping what is cached.'),
       transform: z.enum(['Narrow', 'Wide']).optional().describe('`Narrow` runs per input file; `Wide` runs once.'),
     })
     .optional()

@@ -6,7 +6,19 @@ import { tableFolderSchema } from './table-header.ts';
 export const SERVED_FROM = ['memory', 'disk', 'peer', 'source'] as const;
 export type ServedFrom = (typeof SERVED_FROM)[number];
 
-/** A snapshot without its listing. */
+/** Grows when executors of the last release could no longer do their share of a dataset's work. */
+export const PEER_PROTOCOL = 2;
+
+/** The listing of the source that a snapshot was made from. */
+const listingSchema = z.object({
+  id: z.string(),
+  /** Some of the files that were still being written. */
+  changing: z.array(z.string()),
+  /** Present while the source is listed again unasked, to see whether a change has ended. */
+  followUp: z.object({ sinceMs: z.number(), untilMs: z.number() }).optional(),
+});
+
+/** A snapshot without its files. */
 export const snapshotHeaderSchema = z.object({
   /** A digest of the listing. */
   id: z.string(),
@@ -20,6 +32,7 @@ export const snapshotHeaderSchema = z.object({
   createdAtMs: z.number(),
   /** When the source was last listed, whether or not it had changed. */
   listedAtMs: z.number(),
+  listing: listingSchema.optional(),
   partitionBytes: z.number(),
   files: z.number(),
   sizeBytes: z.number(),
@@ -60,7 +73,12 @@ const datasetReportSchema = z.object({
   dormant: z.boolean(),
   cleared: z.string().optional(),
   filled: z.string().optional(),
+  /** Some of the snapshot's files that have been found changed or gone. */
+  outdated: z.array(z.string()).optional(),
+  /** The gravest of the reasons why there is no newer snapshot, or why a file cannot be read. */
   problem: problemSchema.optional(),
+  /** Why there is no newer snapshot. */
+  snapshotProblem: problemSchema.optional(),
   checkpoint: z.object({ written: z.string().optional(), problem: problemSchema.optional() }).optional(),
   usage: usageSchema,
 });
@@ -71,6 +89,8 @@ const tierSchema = z.object({ usedBytes: z.number(), capacityBytes: z.number() }
 /** What one executor holds now. Its peers and the operator both read it. */
 export const executorReportSchema = z.object({
   name: z.string(),
+  /** Absent for 1. */
+  protocol: z.number().optional(),
   catalogVersion: z.number(),
   startedAtMs: z.number(),
   /** It serves reads. False while it starts and stops. */

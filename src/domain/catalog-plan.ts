@@ -19,6 +19,7 @@ import { readOptionsSchema } from '../api/read-options.ts';
 import { durationToMs, quantityToBytes } from '../api/units.ts';
 import { digest } from './digest.ts';
 import { Problem, reportOf } from './problem.ts';
+import { withoutSignature } from './signed-url.ts';
 import { replicationOf } from './storage-level.ts';
 
 export const DEFAULT_REGION = 'us-east-1';
@@ -55,10 +56,16 @@ export function ownClusterSpec(spec: PersistedDatasetSpec): CacheClusterSpec {
 }
 
 /** A dataset's entry in its cluster's catalog. What cannot be resolved is marked blocked: cached data stays readable. */
-export function planDataset(dataset: PersistedDataset, key: AccessKey, around: Surroundings): CatalogDataset {
+export function planDataset(
+  dataset: PersistedDataset,
+  key: AccessKey,
+  around: Surroundings,
+  signed = dataset.status?.lineage?.signedUrls,
+): CatalogDataset {
   const { metadata, spec } = dataset;
   const readOptions = readOptionsSchema.parse(spec.source);
-  const sourceId = sourceIdOf(spec.source);
+  const sourceId =
+    signed && signed.unsigned === unsignedSourceId(spec.source) ? signed.sourceId : sourceIdOf(spec.source);
   const annotations = metadata.annotations ?? {};
   const { checkpoint, transform } = spec;
   const entry = {
@@ -76,7 +83,8 @@ export function planDataset(dataset: PersistedDataset, key: AccessKey, around: S
     level: spec.storageLevel,
     replication: replicationOf(spec),
     eager: spec.materialization === 'Eager',
-    refreshIntervalMs: spec.refresh && durationToMs(spec.refresh.interval),
+    refreshIntervalMs: spec.refresh?.interval === undefined ? undefined : durationToMs(spec.refresh.interval),
+    refreshOnMiss: spec.refresh?.onMiss,
     ttlMs: spec.ttlAfterLastRead === undefined ? undefined : durationToMs(spec.ttlAfterLastRead),
     anonymous: spec.access === 'Anonymous',
     key,
@@ -129,6 +137,12 @@ function sourceIdOf({ s3, http, volume, datasets, include }: PersistedDatasetSpe
     datasets,
     include,
   });
+}
+
+/** Undefined unless the source has a presigned URL. */
+export function unsignedSourceId(source: PersistedDatasetSpec['source']): string | undefined {
+  const urls = source.http?.urls.map(withoutSignature);
+  return urls?.some((url, at) => url !== source.http?.urls[at]) ? sourceIdOf({ ...source, http: { urls } }) : undefined;
 }
 
 function orBlocked<T>(plan: () => T): T | Blocked {

@@ -6,7 +6,7 @@ import type {
   Requests,
 } from '../api/persisted-dataset.ts';
 import { formatBytes } from '../api/units.ts';
-import { clusterNameOf } from './catalog-plan.ts';
+import { clusterNameOf, unsignedSourceId } from './catalog-plan.ts';
 import { type Census, takeCensus } from './census.ts';
 import type { ClusterObservation } from './cluster-status.ts';
 import { no, reconcilingVerdict, stalledVerdict, stampConditions, timestamp } from './conditions.ts';
@@ -34,6 +34,7 @@ export function datasetStatus(
   const { snapshot, memoryBytes, diskBytes } = census;
   const { total, cached, underReplicated, colocated } = census.partitions;
   const table = snapshot?.table;
+  const unsigned = unsignedSourceId(dataset.spec.source);
   const fraction = total === 0 ? Number(snapshot !== undefined) : cached / total;
   return {
     observedGeneration: dataset.metadata.generation,
@@ -52,6 +53,7 @@ export function datasetStatus(
     lineage: {
       id: entry.lineageId,
       inputs: describeInputs(dataset.spec.source),
+      ...(unsigned !== undefined && { signedUrls: { unsigned, sourceId: entry.sourceId } }),
       ...(table && { transform: table.narrow ? 'Narrow' : 'Wide' }),
     },
     partitions: { total, cached, underReplicated, ...(colocated > 0 && { colocated }) },

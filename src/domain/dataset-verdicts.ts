@@ -1,7 +1,9 @@
 import type { CatalogDataset, ProblemReport } from '../api/catalog.ts';
+import type { SnapshotHeader } from '../api/report.ts';
 import type { Census } from './census.ts';
 import { type ClusterObservation, readyExecutors } from './cluster-status.ts';
 import { no, reconcilingVerdict, stalledVerdict, type Verdict, yes } from './conditions.ts';
+import { SOURCE_CHANGING } from './settling.ts';
 
 /** The reason of a dataset that stays Ready through a fault in its lineage, because it is all cached. */
 export const SERVING_FROM_CACHE = 'ServingFromCache';
@@ -18,13 +20,14 @@ export function datasetVerdicts(evidence: Evidence): Record<string, Verdict | un
   const stalled = stalledProblem(evidence);
   const ready = readyVerdict(evidence);
   const replicated = replicatedVerdict(evidence);
+  const changing = ready.reason === SOURCE_CHANGING ? [no(ready.reason, ready.message)] : [];
   const repairing = census.partitions.underReplicated > 0 ? [replicated] : [];
   return {
     Ready: ready,
     Materialized: materializedVerdict(evidence),
     Replicated: replicated,
     Checkpointed: entry.checkpoint && checkpointedVerdict(evidence),
-    Reconciling: reconcilingVerdict(stalled, [ready, ...repairing]),
+    Reconciling: reconcilingVerdict(stalled, [ready, ...repairing, ...changing]),
     Stalled: stalledVerdict(stalled),
   };
 }
@@ -37,8 +40,13 @@ function currentReports({ entry, census }: Evidence): Census['reports'] {
 function lineageProblem(evidence: Evidence): ProblemReport | undefined {
   const { source } = evidence.entry;
   if (source.kind === 'blocked') return source.problem;
-  const problems = currentReports(evidence).flatMap(({ problem }) => problem ?? []);
-  return problems.find(({ stalled }) => stalled) ?? problems[0];
+  return gravest(currentReports(evidence).map(({ problem }) => problem));
+}
+
+/** One that needs a person, else a fault, else a source that is only changing. */
+export function gravest(problems: (ProblemReport | undefined)[]): ProblemReport | undefined {
+  const all = problems.filter((problem) => problem !== undefined);
+  return all.find(({ stalled }) => stalled) ?? all.find(({ reason }) => reason !== SOURCE_CHANGING) ?? all[0];
 }
 
 /** It stalls a dataset that is Ready, since a table's files are served even when its rows cannot be read. */
@@ -103,14 +111,29 @@ function readyVerdict(evidence: Evidence): Verdict {
   if (reports.some((report) => report.snapshot && report.snapshot.lineageId !== entry.lineageId)) {
     return no('Publishing', 'Some executors have yet to receive the new snapshot.');
   }
+  const [outdated] = reports.flatMap((report) => report.outdated ?? []);
+  if (outdated !== undefined) return waiting(SOURCE_CHANGING, `"${outdated}" has changed, and a new snapshot is due.`);
   const missing = partitions.total - partitions.cached;
-  if (problem && missing > 0 && !isCheckpointed(evidence)) return no(problem.reason, problem.message);
+  const settling = problem?.reason === SOURCE_CHANGING;
+  if (problem && !settling && missing > 0 && !isCheckpointed(evidence)) return no(problem.reason, problem.message);
   if (entry.eager && entry.level !== 'NONE' && !reports.every(({ dormant }) => dormant)) {
     if (missing > partitions.noRoom)
       return no('Loading', `${partitions.cached} of ${partitions.total} partitions are loaded.`);
   }
-  if (problem) return yes(SERVING_FROM_CACHE, `Reads are served without the source. ${problem.message}`);
-  return yes('Serving', 'Reads are served.');
+  if (problem && !settling) return yes(SERVING_FROM_CACHE, `Reads are served without the source. ${problem.message}`);
+  const unrest = problem?.message ?? unrestOf(snapshot);
+  return unrest === undefined
+    ? yes('Serving', 'Reads are served.')
+    : yes(SOURCE_CHANGING, `Reads are served. ${unrest}`);
+}
+
+/** Says why a snapshot may soon be replaced, if it was taken of a source that had just changed. */
+function unrestOf({ listing, listedAtMs, createdAtMs }: SnapshotHeader): string | undefined {
+  const names = listing?.changing.map((key) => `"${key}"`) ?? [];
+  if (names.length > 0) return `Files that were still being written are served as they were then: ${names.join(', ')}.`;
+  return listing?.followUp && listedAtMs === createdAtMs
+    ? 'The source has changed, and will be listed again.'
+    : undefined;
 }
 
 function materializedVerdict({ entry, census }: Evidence): Verdict {

@@ -10,11 +10,15 @@ export interface Recipe {
 
 /** Whether a listing alone says which bytes the file has. If not, it must be fetched and hashed. */
 export function isPinned(input: Input): boolean {
-  return input.size !== undefined && (input.version ?? input.sha256) !== undefined;
+  return input.size !== undefined && pinOf(input) !== undefined;
 }
 
-export function inputId({ table, key, size, version, sha256 }: Input): string {
-  return digest(table ?? '', key, size, version ?? sha256);
+function pinOf({ version, sha256, changing }: Input): string | undefined {
+  return changing ? sha256 : (version ?? sha256);
+}
+
+export function inputId(input: Input): string {
+  return digest(input.table ?? '', input.key, input.size, pinOf(input));
 }
 
 export function recipeId({ sql, tables, inputs }: Recipe): string {

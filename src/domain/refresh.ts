@@ -1,12 +1,59 @@
 import type { CatalogDataset } from '../api/catalog.ts';
 import type { SnapshotHeader } from '../api/report.ts';
 
-/** Whether the source should be listed again. A dormant transform is left alone: its results would only be dropped. */
-export function isRefreshDue(entry: CatalogDataset, header: SnapshotHeader, dormant: boolean, nowMs: number): boolean {
-  const { requests, refreshIntervalMs = Infinity, parentSnapshots = {} } = entry;
+/**
+ * Why the source is listed.
+ * - `requested`: by a person, a change of spec or a parent's new snapshot
+ * - `outdated`: a read found that a file has changed
+ * - `missed`: a reader asked for a key that the source has and the snapshot lacks
+ * - `interval`: `refresh.interval` has passed
+ * - `followUp`: the source changed lately, and the job that changed it may have gone on
+ */
+export type RefreshCause = 'requested' | 'outdated' | 'missed' | 'interval' | 'followUp';
+
+type FollowUp = NonNullable<SnapshotHeader['listing']>['followUp'];
+
+const FOLLOW_UP = { firstGapMs: 4000, longestGapMs: 300_000, quietMs: 240_000, longestMs: 3_600_000 };
+
+export function isRefreshRequested(entry: CatalogDataset, header: SnapshotHeader): boolean {
+  const { requests, parentSnapshots = {} } = entry;
   if (header.lineageId !== entry.lineageId) return true;
   if (requests.refresh !== undefined && requests.refresh !== header.refresh) return true;
-  if (entry.source.kind === 'blocked' || (dormant && entry.sql !== undefined)) return false;
-  const parentChanged = Object.entries(parentSnapshots).some(([name, id]) => header.parentSnapshots?.[name] !== id);
-  return parentChanged || nowMs - header.listedAtMs >= refreshIntervalMs;
+  return Object.entries(parentSnapshots).some(([name, id]) => header.parentSnapshots?.[name] !== id);
+}
+
+/** What the catalog and the clock call for. A dormant transform is left alone: its results would only be dropped. */
+export function scheduledRefresh(
+  entry: CatalogDataset,
+  header: SnapshotHeader,
+  dormant: boolean,
+  nowMs: number,
+): RefreshCause | undefined {
+  const idle = entry.source.kind === 'blocked' || (dormant && entry.sql !== undefined);
+  if (isRefreshRequested(idle ? { ...entry, parentSnapshots: {} } : entry, header)) return 'requested';
+  if (idle) return undefined;
+  const { listedAtMs, listing } = header;
+  if (nowMs - listedAtMs >= (entry.refreshIntervalMs ?? Infinity)) return 'interval';
+  if (!listing?.followUp) return undefined;
+  const gapMs = Math.max(FOLLOW_UP.firstGapMs, Math.min(listedAtMs - listing.followUp.sinceMs, FOLLOW_UP.longestGapMs));
+  return nowMs - listedAtMs >= gapMs ? 'followUp' : undefined;
+}
+
+/**
+ * Whether to keep looking at the source after this listing. The gaps double from `sinceMs`, and the looking ends when
+ * the source has been quiet for some minutes, or at `untilMs`, so a source that never rests is not followed for ever.
+ */
+export function nextFollowUp(
+  before: SnapshotHeader | undefined,
+  seen: { cause: RefreshCause; listedAtMs: number; changed: boolean; disturbed: boolean; changing: boolean },
+): FollowUp {
+  const { cause, listedAtMs, changed, disturbed, changing } = seen;
+  const fresh = { sinceMs: listedAtMs, untilMs: listedAtMs + FOLLOW_UP.longestMs };
+  if (!before || cause === 'requested') return changing ? fresh : undefined;
+  if (cause !== 'followUp' && changed && (disturbed || cause === 'missed')) return fresh;
+  const running = before.listing?.followUp;
+  if (!running || listedAtMs >= running.untilMs) return undefined;
+  if (!changed) return listedAtMs - before.createdAtMs < FOLLOW_UP.quietMs ? running : undefined;
+  const wasQuiet = before.listedAtMs > before.createdAtMs;
+  return disturbed && wasQuiet ? { ...running, sinceMs: listedAtMs } : running;
 }

@@ -24,6 +24,7 @@ export interface SnapshotFile {
   size: number;
   etag: string;
   modifiedMs: number;
+  storageClass?: string | undefined;
   /** The file itself, or the one file that a narrow query made it from. */
   input?: Input;
   /** Present when a query made it. */
@@ -43,7 +44,7 @@ export interface SnapshotContent {
   /** In the order of `compareKeys`. */
   files: SnapshotFile[];
   /** `inputs` is for a wide query. Those of a narrow one are with their results. */
-  query?: { sql: string; tables: SnapshotTable[]; inputs: Input[] };
+  query?: { sql: string; tables: SnapshotTable[]; inputs: Input[]; successMarkers?: string[] };
   sourceTable?: SourceTable;
   /** Why the files hold a table that cannot be read as rows. */
   tableProblem?: ProblemReport;
@@ -63,7 +64,8 @@ export interface Partition {
 
 export function contentId(lineageId: string, { files }: SnapshotContent): string {
   const hash = createHash('sha256').update(lineageId);
-  for (const { key, etag, result } of files) hash.update(`\0${key}\0${etag}${result?.recipeId ?? ''}`);
+  for (const { key, etag, result, storageClass = '' } of files)
+    hash.update(`\0${key}\0${etag}${result?.recipeId ?? ''}${storageClass}`);
   return hash.digest('hex').slice(0, 32);
 }
 

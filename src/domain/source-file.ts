@@ -13,4 +13,9 @@ export interface SourceFile {
   storageClass?: string;
   /** Its size and version are known, and any range of it can be read. Otherwise it can only be read whole. */
   ranged: boolean;
+  /**
+   * It is being written, so `version` is outdated at once. It is read whole, as it is at that moment, and pinned by its
+   * hash. Once `size` is known, only that many bytes are read, so a file that is appended to stays readable.
+   */
+  changing?: boolean;
 }

@@ -1,5 +1,6 @@
 import { readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import { z } from 'zod';
 import { type Catalog, catalogSchema } from '../api/catalog.ts';
@@ -55,7 +56,8 @@ export class CatalogKeeper {
   }
 
   async offer(catalog: Catalog): Promise<void> {
-    if (catalog.version <= (this.latest?.version ?? -1)) return;
+    // An equal version may have more in it: a peer of an earlier release drops the fields that it does not know.
+    if (catalog.version < (this.latest?.version ?? -1) || isDeepStrictEqual(catalog, this.latest)) return;
     this.latest = catalog;
     if (catalog.version <= this.#seenVersion) return;
     this.#seenVersion = catalog.version;

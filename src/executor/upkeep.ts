@@ -1,4 +1,4 @@
-import type { ExecutorReport } from '../api/report.ts';
+import { type ExecutorReport, PEER_PROTOCOL } from '../api/report.ts';
 import { messageOf } from '../domain/problem.ts';
 import type { CatalogKeeper } from './catalog-keeper.ts';
 import { Coalescer } from './coalescer.ts';
@@ -70,6 +70,7 @@ export class Upkeep {
     const planned = this.ready && members.informed && tiers.memory.available && this.#plannedVersion === catalogVersion;
     return {
       name: members.self,
+      protocol: PEER_PROTOCOL,
       catalogVersion,
       startedAtMs: this.#startedAtMs,
       ready: this.ready,

@@ -94,7 +94,7 @@ export class Reconciler {
     for (const dataset of datasets) {
       const key = access.get(dataset.metadata.uid)?.key;
       const around = surroundingsOf(dataset, known, cluster.entryOf(dataset.metadata.uid));
-      if (key) entries.set(dataset, planDataset(board.dataset(dataset), key, around));
+      if (key) entries.set(dataset, planDataset(board.dataset(dataset), key, around, dataset.signedUrls));
     }
     const seen = cluster.publish([...entries.values()]);
 
@@ -109,6 +109,7 @@ export class Reconciler {
         ? datasetStatus(resource, { entry, cluster: seen, secretName }, nowMs)
         : problem && unplacedStatus(resource, problem, nowMs);
       if (status) board.setDataset(dataset, status);
+      if (status?.lineage) dataset.signedUrls = status.lineage.signedUrls;
       // Its children are planned from its status.
       if (status?.snapshot !== resource.status?.snapshot) this.wake();
     }

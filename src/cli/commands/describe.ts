@@ -68,7 +68,10 @@ function facts(dataset: PersistedDataset, cluster: CacheCluster | undefined, chi
     'Read by': children.map((child) => child.metadata.name).join(', '),
     Level: list(spec.storageLevel, `${copies} ${copies === 1 ? 'copy' : 'copies'}`, spec.materialization),
     Snapshot: list(status?.snapshot, status?.snapshotTime && `${age(status.snapshotTime, Date.now())} old`),
-    Refresh: spec.refresh ? `every ${spec.refresh.interval}` : 'on request',
+    Refresh:
+      [spec.refresh?.interval && `every ${spec.refresh.interval}`, spec.refresh?.onMiss && 'on a miss']
+        .filter(Boolean)
+        .join(', and ') || 'on request',
     Expiry: spec.ttlAfterLastRead && `${spec.ttlAfterLastRead} after the last read`,
     Size:
       status?.files === undefined

@@ -21,6 +21,7 @@ export interface SpecFlags {
   eager?: boolean;
   lazy?: boolean;
   refreshInterval?: string;
+  onMiss?: boolean;
   ttl?: string;
   checkpoint?: string;
   anonymous?: boolean;
@@ -54,6 +55,7 @@ export function addSpecFlags(command: Command): Command {
     .option('--eager', 'load everything now')
     .addOption(new Option('--lazy', 'load each partition when it is first read (the default)').conflicts('eager'))
     .option('--refresh-interval <duration>', 'list the source again this often')
+    .option('--on-miss', 'look in the source for a key that the snapshot lacks')
     .option('--ttl <duration>', 'drop the cached blocks after this long without a read')
     .option('--checkpoint <url>', 'keep a durable copy at s3://, gs://, a path or pvc://CLAIM/PATH')
     .option('--anonymous', 'let readers in without a key')

@@ -25,6 +25,7 @@ export function draftSpec(flags: SpecFlags, base?: PersistedDatasetSpec): DraftS
   if (!source.s3 && !checkpoint?.s3 && Object.keys(access).length > 0) {
     throw usageError('--endpoint, --region and the flags for credentials need an s3:// or gs:// source or checkpoint.');
   }
+  const refresh = { ...base?.refresh, ...given({ interval: flags.refreshInterval, onMiss: flags.onMiss }) };
   const withAccess = ({ s3 }: Location): Location => (s3 ? { s3: { ...s3, ...access } } : {});
   return {
     ...base,
@@ -35,7 +36,7 @@ export function draftSpec(flags: SpecFlags, base?: PersistedDatasetSpec): DraftS
     ...given({ replication: flags.replication, ttlAfterLastRead: flags.ttl }),
     ...(flags.eager && { materialization: 'Eager' }),
     ...(flags.lazy && { materialization: 'Lazy' }),
-    ...(flags.refreshInterval !== undefined && { refresh: { interval: flags.refreshInterval } }),
+    ...(Object.keys(refresh).length > 0 && { refresh }),
     ...(checkpoint && { checkpoint: { ...checkpoint, ...withAccess(checkpoint) } }),
     ...(flags.anonymous && { access: 'Anonymous' }),
     ...placement(flags, base),

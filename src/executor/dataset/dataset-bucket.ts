@@ -3,8 +3,9 @@ import { Problem } from '../../domain/problem.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
 import type { Coordinator } from '../lineage/coordinator.ts';
 import type { ErrorKind } from '../meter.ts';
+import type { Freshness } from '../read/freshness.ts';
 import type { ObjectReader } from '../read/object-reader.ts';
-import type { Bucket, Listing, SourceAddress } from '../s3/bucket.ts';
+import type { Bucket, Listing, ObjectRequest, SourceAddress } from '../s3/bucket.ts';
 import { STATUS } from '../s3/errors.ts';
 import { AddressKeeper, originOf } from './address-keeper.ts';
 import type { DatasetState } from './state.ts';
@@ -24,6 +25,7 @@ export class DatasetBucket implements Bucket {
   constructor(
     private readonly state: DatasetState,
     private readonly coordinator: Coordinator,
+    private readonly freshness: Freshness,
     private readonly reader: ObjectReader,
   ) {
     this.#addresses = new AddressKeeper(state);
@@ -49,9 +51,12 @@ export class DatasetBucket implements Bucket {
     return this.#addresses.current();
   }
 
-  listing(): Listing | Promise<Listing> {
+  listing(request?: ObjectRequest | 'list'): Listing | Promise<Listing> {
     const { snapshot } = this.state;
-    return snapshot ? this.#listingOf(snapshot) : this.#firstListing();
+    if (!snapshot) return this.#firstListing();
+    const waiting =
+      request === 'list' ? this.freshness.beforeListing() : request && this.freshness.beforeRequest(snapshot, request);
+    return waiting ? waiting.then(() => this.#currentListing()) : this.#listingOf(snapshot);
   }
 
   countError(code: string): void {
@@ -61,6 +66,10 @@ export class DatasetBucket implements Bucket {
   async #firstListing(): Promise<Listing> {
     this.state.activity.touch();
     await this.coordinator.request();
+    return this.#currentListing();
+  }
+
+  #currentListing(): Listing {
     const { snapshot } = this.state;
     if (!snapshot) throw Problem.transient('Listing', `The snapshot of "${this.name}" is not ready yet.`);
     return this.#listingOf(snapshot);

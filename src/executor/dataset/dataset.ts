@@ -1,5 +1,6 @@
 import type { Catalog, CatalogDataset } from '../../api/catalog.ts';
 import type { DatasetReport } from '../../api/report.ts';
+import { gravest } from '../../domain/dataset-verdicts.ts';
 import { isHeld } from '../../domain/holdings.ts';
 import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
@@ -7,13 +8,17 @@ import type { ExecutorContext } from '../context.ts';
 import { CheckpointKeeper } from '../lineage/checkpoint-keeper.ts';
 import { Coordinator } from '../lineage/coordinator.ts';
 import { Courier } from '../lineage/courier.ts';
+import { FailingFiles } from '../lineage/failing-files.ts';
 import { LineageReader } from '../lineage/lineage-reader.ts';
+import { Refresher } from '../lineage/refresher.ts';
 import { Workshop } from '../lineage/workshop.ts';
+import { Freshness } from '../read/freshness.ts';
 import { Loader } from '../read/loader.ts';
 import { ObjectReader } from '../read/object-reader.ts';
 import { PartitionReader } from '../read/partition-reader.ts';
 import { Repairer } from '../repair/repairer.ts';
 import { DatasetBucket } from './dataset-bucket.ts';
+import { OutdatedFiles } from './outdated-files.ts';
 import { SnapshotKeeper } from './snapshot-keeper.ts';
 import { DatasetState } from './state.ts';
 
@@ -27,6 +32,8 @@ export class Dataset {
   readonly loader: Loader;
   readonly partitions: PartitionReader;
   readonly #checkpoint: CheckpointKeeper;
+  readonly #outdated: OutdatedFiles;
+  readonly #failing: FailingFiles;
   readonly #lineage: LineageReader;
   readonly #repairer: Repairer;
   readonly #courier: Courier;
@@ -37,19 +44,30 @@ export class Dataset {
     const snapshots = (this.snapshots = new SnapshotKeeper(state));
     const workshop = (this.workshop = new Workshop(state));
     const checkpoint = (this.#checkpoint = new CheckpointKeeper(state));
-    this.coordinator = new Coordinator(state, { snapshots, checkpoint, workshop, settings });
-    this.#lineage = new LineageReader(state, checkpoint, workshop, (snapshot, partition) => {
+    const current = (): Snapshot | undefined => state.snapshot;
+    const outdated = (this.#outdated = new OutdatedFiles(current, (file) => this.coordinator.reportOutdated(file)));
+    const failing = (this.#failing = new FailingFiles({
+      log: state.log,
+      current,
+      readsParents: () => state.entry.source.kind === 'datasets',
+      probe: (file) => this.#lineage.probe(file),
+      onOutdated: (file) => outdated.found(file),
+    }));
+    const refresher = new Refresher(state, { snapshots, outdated, checkpoint, workshop, settings });
+    this.coordinator = new Coordinator(state, { snapshots, outdated, refresher, fileProblem: () => failing.problem });
+    this.#lineage = new LineageReader(state, checkpoint, workshop, failing, (snapshot, partition) => {
       const { inventory } = this.#repairer;
       return inventory?.snapshot === snapshot && inventory.wasCached(partition);
     });
     this.loader = new Loader(state, this.#lineage);
     this.partitions = new PartitionReader(state, this.loader, this.#lineage);
-    this.#repairer = new Repairer(state, this.loader, this.coordinator);
-    this.#courier = new Courier(state, this.loader, this.coordinator);
+    this.#repairer = new Repairer(state, this.loader, outdated, failing);
+    this.#courier = new Courier(state, this.loader, outdated);
     this.bucket = new DatasetBucket(
       state,
       this.coordinator,
-      new ObjectReader(state, this.partitions, this.#lineage, this.coordinator),
+      new Freshness(state, { coordinator: this.coordinator, outdated, failing, checkpoint }),
+      new ObjectReader(state, this.partitions, this.#lineage, outdated),
     );
   }
 
@@ -69,7 +87,10 @@ export class Dataset {
     const { state } = this;
     const { storage } = state.executor;
     if (entry.level !== state.entry.level) storage.blocks.refusals.forget(state.uid);
-    if (entry.revision !== state.entry.revision) this.workshop.forgetRefusals();
+    if (entry.revision !== state.entry.revision) {
+      this.workshop.forgetRefusals();
+      this.#failing.checkSoon();
+    }
     state.update(entry);
     this.#checkpoint.follow();
     if (!state.activity.follow(entry)) return;
@@ -80,7 +101,9 @@ export class Dataset {
   /** Takes what the peers last reported: their readers' activity, and any newer snapshot. Never rejects. */
   async catchUp(): Promise<void> {
     const { activity, entry, snapshot } = this.state;
-    for (const { activeAtMs, filled } of this.state.peerReports()) {
+    for (const report of this.state.peerReports()) {
+      const { activeAtMs, filled } = report;
+      this.#outdated.merge(report);
       activity.touch(activeAtMs);
       // A new executor must not take a request that was carried out long ago for a fresh one.
       if (!snapshot && filled === entry.requests.fill) activity.markFilled(filled);
@@ -103,7 +126,7 @@ export class Dataset {
       shouldWrite: () => leads && this.#isInUse(),
       readFile: (snapshot, key) => this.#readFile(snapshot, key),
     });
-    void this.#lineage.recheck();
+    void this.#failing.check();
     void activity.save();
     void this.snapshots.flush();
   }
@@ -124,7 +147,9 @@ export class Dataset {
       dormant: dormant && snapshot !== undefined,
       cleared,
       filled,
-      problem: this.coordinator.problem ?? this.#lineage.problem,
+      outdated: this.#outdated.report(),
+      problem: gravest([this.coordinator.problem, this.#failing.problem]),
+      snapshotProblem: this.coordinator.problem,
       checkpoint: this.#checkpoint.report(),
       usage: meter.usage(),
     };
@@ -161,7 +186,7 @@ export class Dataset {
       try {
         yield* this.partitions.whole(snapshot, partition, this.state.lineageSignal);
       } catch (error) {
-        if (error instanceof SnapshotOutdated) await this.coordinator.request(partition.file);
+        if (error instanceof SnapshotOutdated) this.#outdated.found(partition.file);
         throw error;
       }
     }

@@ -13,6 +13,7 @@ export class SnapshotKeeper {
   /** When the snapshot in use, or its latest header, arrived here. */
   adoptedAtMs = 0;
   readonly #file: StoredJson;
+  #adoption = Promise.withResolvers<undefined>();
   readonly #catchUp = new Coalescer(() => this.#fetchNewest());
 
   constructor(private readonly state: DatasetState) {
@@ -32,8 +33,14 @@ export class SnapshotKeeper {
   async adopt(stored: StoredSnapshot): Promise<void> {
     const snapshot = this.#take(stored);
     if (!snapshot) return;
+    this.#adoption.resolve(undefined);
+    this.#adoption = Promise.withResolvers();
     this.state.executor.wake();
     await this.#file.save(() => encodeSnapshot(snapshot));
+  }
+
+  nextAdoption(): Promise<undefined> {
+    return this.#adoption.promise;
   }
 
   /** Never rejects. */

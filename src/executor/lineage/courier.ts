@@ -2,9 +2,9 @@ import pLimit from 'p-limit';
 import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
 import type { SpoolEntry } from '../../storage/spool.ts';
+import type { OutdatedFiles } from '../dataset/outdated-files.ts';
 import type { DatasetState } from '../dataset/state.ts';
 import type { Loader } from '../read/loader.ts';
-import type { Coordinator } from './coordinator.ts';
 import { spoolIdOf } from './workshop.ts';
 
 const MAX_DELIVERIES = 4;
@@ -28,7 +28,7 @@ export class Courier {
   constructor(
     private readonly state: DatasetState,
     private readonly loader: Loader,
-    private readonly coordinator: Coordinator,
+    private readonly outdated: OutdatedFiles,
   ) {}
 
   tick(adoptedAtMs: number): void {
@@ -52,7 +52,7 @@ export class Courier {
 
   #roundFor(snapshot: Snapshot): Round {
     if (this.#round?.snapshot === snapshot) return this.#round;
-    const files = new Map(snapshot.content.files.map((file) => [spoolIdOf(file), file]));
+    const files = new Map(snapshot.content.files.map((file) => [spoolIdOf(snapshot.header.sourceId, file), file]));
     return (this.#round = { snapshot, files, sent: new WeakSet() });
   }
 
@@ -66,7 +66,7 @@ export class Courier {
       if (complete) this.state.executor.storage.spool.remove(entry);
     } catch (error) {
       // Any other failure is reported by the executor that was loading.
-      if (error instanceof SnapshotOutdated) await this.coordinator.request(file).catch(() => undefined);
+      if (error instanceof SnapshotOutdated) this.outdated.found(file);
     }
   }
 }

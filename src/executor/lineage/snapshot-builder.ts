@@ -38,6 +38,7 @@ export class SnapshotBuilder {
     private readonly workshop: Workshop,
     /** Results that are not to be kept from the previous snapshot, by key. */
     private readonly distrusted: ReadonlySet<string>,
+    private readonly listSource: () => Promise<Input[]>,
   ) {
     this.#entry = state.entry;
     this.#signal = state.lineageSignal;
@@ -54,7 +55,7 @@ export class SnapshotBuilder {
     // Listing a parent is an action on it.
     if (!acted && source.kind === 'datasets') return undefined;
 
-    const listing = await TableListing.pin(this.state, this.workshop, await this.#list());
+    const listing = await TableListing.pin(this.state, this.workshop, await this.listSource());
     if (sql !== undefined)
       return acted ? this.#transformed(listing, sql, tables, analysis?.narrow === true) : undefined;
     return acted || listing.files.every(isPinned) ? this.#plain(listing, parents.length > 1) : undefined;
@@ -77,14 +78,6 @@ export class SnapshotBuilder {
     );
   }
 
-  async #list(): Promise<Input[]> {
-    const { source, meter } = this.state;
-    return source.list(this.#signal).catch((error: unknown) => {
-      if (error instanceof Problem) meter.errors.source++;
-      throw error;
-    });
-  }
-
   async #plain(listing: TableListing, underParents: boolean): Promise<Built> {
     const listed = listing.files;
     const unpinned = listed.filter((input) => !isPinned(input));
@@ -92,7 +85,14 @@ export class SnapshotBuilder {
     const files = [...listed.filter(isPinned), ...pinned].map((input) => {
       const key = underParents ? `${input.table ?? ''}/${input.key}` : input.key;
       const etag = digest(this.#entry.sourceId, inputId(input));
-      const file = this.#kept({ key, size: input.size ?? 0, etag, modifiedMs: input.modifiedMs, input });
+      const file = this.#kept({
+        key,
+        size: input.size ?? 0,
+        etag,
+        modifiedMs: input.modifiedMs,
+        storageClass: input.storageClass,
+        input,
+      });
       return listing.isUnused(input) ? { ...file, unused: true } : file;
     });
     return { content: { files: byKey(files), ...listing.summary } };
@@ -137,6 +137,9 @@ export class SnapshotBuilder {
     if (lake) return lakeProfile(lake.fields, this.#entry.readOptions);
     const files = inputs.filter(({ table }) => table === parent).map(({ key, profile = '' }) => ({ key, profile }));
     if (files.length > 0) return this.state.executor.engine.unify(files, this.#entry.readOptions);
+    // A table whose files have all gone has no rows, and keeps its columns.
+    const emptied = this.#previous?.content.query?.tables.find((table) => table.parent === parent);
+    if (emptied) return emptied.profile;
     const where = parent === undefined ? 'The source' : `The parent dataset "${parent}"`;
     throw Problem.stalled('NoFiles', `${where} has no data files for the query to read. Check the path and include.`);
   }

@@ -97,7 +97,7 @@ async function pinFolder(
   const pinned = await pinTable(files, {
     subject,
     address: addressOf(place),
-    read: (file, range) => workshop.fetch(file, range, signal),
+    read: (file, range) => workshop.fetch(entry.sourceId, file, range, signal),
     listAgain: async () => withLogs((await source.list(signal)).filter(({ table }) => table === parent)),
     leavesOut: (key) => !selection.wants(key),
     memory: memoryOf(source, parent),

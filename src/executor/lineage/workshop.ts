@@ -8,6 +8,7 @@ import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import { inputId, isPinned, type Recipe, recipeFor, recipeId } from '../../domain/recipe.ts';
 import type { Input, Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
+import { readChanging } from '../../lineage/sources/changing-file.ts';
 import type { SpoolEntry } from '../../storage/spool.ts';
 import type { Slice } from '../../storage/tier.ts';
 import type { DatasetState } from '../dataset/state.ts';
@@ -26,8 +27,14 @@ export interface Computed {
 }
 
 /** The name in scratch space of a file that is made whole. */
-export function spoolIdOf({ result, input }: SnapshotFile): string | undefined {
-  return result?.recipeId ?? (input && !input.ranged ? inputId(input) : undefined);
+export function spoolIdOf(sourceId: string, { result, input }: SnapshotFile): string | undefined {
+  const id = result?.recipeId ?? (input && !input.ranged ? inputId(input) : undefined);
+  return id && spoolId(sourceId, id);
+}
+
+/** Another source may have a file of the same name, size and version. */
+function spoolId(sourceId: string, id: string): string {
+  return `${sourceId}/${id}`;
 }
 
 /** Makes one dataset's whole files on this executor, each once: downloads, their profiles, and the results of queries. */
@@ -46,10 +53,18 @@ export class Workshop {
   }
 
   /** Every byte that comes from the source comes through here. */
-  async *fetch(input: Input, range: ByteRange | undefined, signal: AbortSignal): AsyncGenerator<Buffer> {
-    const { source, meter } = this.state;
+  async *fetch(
+    sourceId: string,
+    input: Input,
+    range: ByteRange | undefined,
+    signal: AbortSignal,
+  ): AsyncGenerator<Buffer> {
+    const { source, meter, entry } = this.state;
+    if (entry.sourceId !== sourceId) throw new SnapshotOutdated(`spec.source was changed while ${input.key} was read.`);
     try {
-      for await (const chunk of source.read(input, range, signal)) {
+      for await (const chunk of input.changing
+        ? readChanging(source, input, signal)
+        : source.read(input, range, signal)) {
         meter.sourceBytes += chunk.length;
         noteGarbage(chunk.length);
         yield chunk;
@@ -63,7 +78,7 @@ export class Workshop {
   /** Fetches a file, and returns it pinned and, for a transform, profiled. It stays in scratch space for what follows. */
   async inspect(listed: Input): Promise<Input> {
     const { entry, executor, lineageSignal } = this.state;
-    const spooled = await this.#download(listed);
+    const spooled = await this.#download(entry.sourceId, listed);
     try {
       const input = { ...listed, size: spooled.size, sha256: this.#downloaded.get(spooled)?.sha256 };
       if (entry.sql === undefined) return input;
@@ -78,7 +93,7 @@ export class Workshop {
   }
 
   async compute(recipe: Recipe): Promise<Computed> {
-    const spooled = await this.#result(recipe, recipeId(recipe));
+    const spooled = await this.#result(this.state.entry.sourceId, recipe, recipeId(recipe));
     this.state.executor.storage.spool.unpin(spooled);
     const computed = this.#computed.get(spooled);
     if (!computed) throw new Error(`${spooled.id} is not a query's result`);
@@ -88,10 +103,11 @@ export class Workshop {
   /** From a file of the snapshot, which is made again if it has left scratch space. */
   async slice(snapshot: Snapshot, file: SnapshotFile, offset: number, length: number): Promise<Slice> {
     const { spool } = this.state.executor.storage;
+    const { sourceId } = snapshot.header;
     const recipe = recipeFor(file, snapshot.content);
     const spooled = await (recipe && file.result
-      ? this.#result(recipe, file.result.recipeId, () => this.state.meter.recomputes++)
-      : this.#download(file.input ?? { ...file, ranged: false }));
+      ? this.#result(sourceId, recipe, file.result.recipeId, () => this.state.meter.recomputes++)
+      : this.#download(sourceId, file.input ?? { ...file, ranged: false }));
     try {
       if (this.#computed.get(spooled)?.sha256 !== file.result?.sha256) {
         throw new SnapshotOutdated(`Computing ${file.key} again gave other bytes.`);
@@ -116,24 +132,23 @@ export class Workshop {
     return making;
   }
 
-  #download(input: Input): Promise<SpoolEntry> {
+  #download(sourceId: string, input: Input): Promise<SpoolEntry> {
     const download = async (): Promise<SpoolEntry> => {
       let fetched = input;
       const spooled = await this.state.executor.storage.spool.add(this.state.uid, async (path, reserve) => {
-        fetched = await this.#save(input, path, reserve);
-        return inputId(fetched);
+        fetched = await this.#save(sourceId, input, path, reserve);
+        return spoolId(sourceId, inputId(fetched));
       });
       this.#downloaded.set(spooled, fetched);
       return spooled;
     };
     // A file that is not pinned is stored under its hash, so it is never found under this id and is fetched afresh.
-    return this.#once(inputId(input), () => this.#fewDownloads(download));
+    return this.#once(spoolId(sourceId, inputId(input)), () => this.#fewDownloads(download));
   }
 
-  async #save(input: Input, path: string, reserve: (bytes: number) => Promise<void>): Promise<Input> {
+  async #save(sourceId: string, input: Input, path: string, reserve: (bytes: number) => Promise<void>): Promise<Input> {
     const { signal } = this.state;
-    const hash =
-      input.version === undefined || input.size === undefined || input.sha256 ? createHash('sha256') : undefined;
+    const hash = !isPinned(input) || input.sha256 ? createHash('sha256') : undefined;
     let size = 0;
     await reserve(input.size ?? 0);
     const measured = async function* (chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
@@ -144,7 +159,10 @@ export class Workshop {
         yield chunk;
       }
     };
-    await pipeline(measured(this.fetch(input, undefined, signal)), createWriteStream(path, { highWaterMark: 2 ** 20 }));
+    await pipeline(
+      measured(this.fetch(sourceId, input, undefined, signal)),
+      createWriteStream(path, { highWaterMark: 2 ** 20 }),
+    );
     const sha256 = hash?.digest('hex');
     if (isPinned(input) && (size !== input.size || sha256 !== input.sha256)) {
       throw new SnapshotOutdated(`The source file ${input.key} has changed.`);
@@ -152,12 +170,13 @@ export class Workshop {
     return { ...input, size, sha256 };
   }
 
-  #result(recipe: Recipe, id: string, onRun?: () => void): Promise<SpoolEntry> {
+  #result(sourceId: string, recipe: Recipe, resultId: string, onRun?: () => void): Promise<SpoolEntry> {
+    const id = spoolId(sourceId, resultId);
     return this.#once(id, async () => {
       const { spool } = this.state.executor.storage;
       const refusal = this.#refusals.get(id);
       if (refusal) throw refusal;
-      const downloads = await Promise.allSettled(recipe.inputs.map((input) => this.#download(input)));
+      const downloads = await Promise.allSettled(recipe.inputs.map((input) => this.#download(sourceId, input)));
       const inputs = downloads.flatMap((download) => (download.status === 'fulfilled' ? [download.value] : []));
       let result: SpoolEntry;
       try {

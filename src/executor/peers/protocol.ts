@@ -87,13 +87,23 @@ const inputSchema = z.object({
   version: z.string().optional(),
   modifiedMs: z.number(),
   ranged: z.boolean(),
+  changing: z.boolean().optional(),
+  storageClass: z.string().optional(),
   sha256: z.string().optional(),
   profile: z.string().optional(),
   partitionValues: z.record(z.string(), z.string().nullable()).optional(),
 });
 
+const ensureSchema = z.object({
+  /** A file that a read found changed or gone. */
+  outdated: z.object({ key: z.string(), etag: z.string() }).optional(),
+  /** A key that the source has and the snapshot lacks. */
+  missing: z.string().optional(),
+});
+export type EnsureRequest = z.infer<typeof ensureSchema>;
+
 export const CALL_BODIES = {
-  ensure: z.object({ outdated: z.object({ key: z.string(), etag: z.string() }).optional() }),
+  ensure: ensureSchema,
   /** With a holder, the partition is copied from there. Without, it is loaded as for a reader. */
   load: z.object({ partition: z.string(), holder: z.string().optional() }),
   inspect: z.object({ lineageId: z.string(), input: inputSchema }),

@@ -54,7 +54,7 @@ export function peerRoutes({ catalogs, datasets, members, upkeep, lookup }: Peer
 
   router.post(`${DATASETS_PREFIX}:uid/ensure`, async ({ params, body }, response) => {
     const { coordinator } = await lookup.dataset(params.uid);
-    await coordinator.ensure(CALL_BODIES.ensure.parse(body).outdated);
+    await coordinator.ensure(CALL_BODIES.ensure.parse(body));
     response.json({});
   });
 

@@ -3,8 +3,8 @@ import { sliceBytes } from '../../domain/blocks.ts';
 import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
+import type { OutdatedFiles } from '../dataset/outdated-files.ts';
 import type { DatasetState } from '../dataset/state.ts';
-import type { Coordinator } from '../lineage/coordinator.ts';
 import type { LineageReader } from '../lineage/lineage-reader.ts';
 import type { Sink, StoredObject } from '../s3/bucket.ts';
 import type { Lane } from './lanes.ts';
@@ -29,7 +29,7 @@ export class ObjectReader {
     private readonly state: DatasetState,
     private readonly partitions: PartitionReader,
     private readonly lineage: LineageReader,
-    private readonly coordinator: Coordinator,
+    private readonly outdated: OutdatedFiles,
   ) {}
 
   async read(snapshot: Snapshot, object: StoredObject, range: ByteRange, sink: Sink): Promise<void> {
@@ -40,12 +40,7 @@ export class ObjectReader {
       const spans = snapshot.spans(object.key, range);
       for (const [at, span] of spans.entries()) await this.#send(response, span, spans[at + 1]?.partition);
     } catch (error) {
-      if (error instanceof SnapshotOutdated) {
-        // Before the first byte, the request can still be answered from the snapshot that replaces this one.
-        const replacing = this.coordinator.request(object);
-        if (response.from === undefined) await replacing;
-        else replacing.catch(() => undefined);
-      }
+      if (error instanceof SnapshotOutdated) this.outdated.found(object);
       throw error;
     } finally {
       response.lane.leave();

@@ -1,12 +1,14 @@
+import { backoffMs, type BackoffPolicy } from '../../domain/backoff.ts';
 import type { Partition } from '../../domain/snapshot.ts';
 
 /** A task weighs 1 for each MiB of its partition, up to this. */
 const MAX_WEIGHT = 16;
 /** Across the executor. Each backlog runs one task whatever this says, so that a hanging source holds up no other. */
 const MAX_WEIGHT_IN_ALL = 64;
-const RETRY_MS = 3000;
-/** After this many failures in a row the cause is not one file, and the whole backlog waits. */
+const RETRY: BackoffPolicy = { firstMs: 2000, ceilingMs: 30_000 };
+/** After this many failures in a row the cause may not be one file, and the whole backlog pauses. */
 const MAX_FAILURES = 32;
+const PAUSE: BackoffPolicy = { firstMs: 500, ceilingMs: 15_000 };
 
 export interface BacklogOptions {
   maxWeight: number;
@@ -22,14 +24,18 @@ export class Backlog {
   #weight = 0;
   #failures = 0;
   readonly #running = new Set<string>();
-  readonly #retryAtMs = new Map<string, number>();
+  #pause = { count: 0, untilMs: 0 };
+  readonly #retries = new Map<string, { count: number; atMs: number }>();
 
   constructor(private readonly options: BacklogOptions) {}
 
   replace(partitions: readonly Partition[], task: (partition: Partition) => Promise<unknown>): void {
-    for (const [id, atMs] of this.#retryAtMs) if (atMs <= Date.now()) this.#retryAtMs.delete(id);
-    if (this.#retryAtMs.size === 0) this.#failures = 0;
-    [this.#queue, this.#next, this.#task] = [partitions, 0, task];
+    const nowMs = Date.now();
+    for (const [id, { atMs }] of this.#retries) if (atMs + RETRY.ceilingMs < nowMs) this.#retries.delete(id);
+    // Bad files tend to lie together, so after a pause the list is taken up somewhere else.
+    const from = this.#pause.count > 0 ? Math.floor(Math.random() * partitions.length) : 0;
+    const queue = from === 0 ? partitions : [...partitions.slice(from), ...partitions.slice(0, from)];
+    [this.#queue, this.#next, this.#task] = [queue, 0, task];
     this.#pump();
   }
 
@@ -37,10 +43,10 @@ export class Backlog {
     const { maxWeight, inFlight } = this.options;
     for (
       let partition = this.#queue[this.#next];
-      partition && this.#failures < MAX_FAILURES;
+      partition && Date.now() >= this.#pause.untilMs;
       partition = this.#queue[++this.#next]
     ) {
-      if (this.#running.has(partition.id) || this.#retryAtMs.has(partition.id)) continue;
+      if (this.#running.has(partition.id) || Date.now() < (this.#retries.get(partition.id)?.atMs ?? 0)) continue;
       const weight = Math.min(MAX_WEIGHT, Math.ceil(partition.size / 2 ** 20));
       const fits = this.#weight + weight <= maxWeight && inFlight.background + weight <= MAX_WEIGHT_IN_ALL;
       if (this.#weight > 0 && !fits) return;
@@ -55,16 +61,24 @@ export class Backlog {
     inFlight.background += weight;
     try {
       await this.#task(partition);
-      this.#failures = 0;
+      this.#retries.delete(partition.id);
+      [this.#failures, this.#pause] = [0, { count: 0, untilMs: 0 }];
     } catch {
       // The cause has been reported where it arose.
-      this.#failures++;
-      this.#retryAtMs.set(partition.id, Date.now() + RETRY_MS);
+      this.#failed(partition);
     }
     this.#running.delete(partition.id);
     this.#weight -= weight;
     inFlight.background -= weight;
     this.#pump();
     if (this.#running.size === 0) onDrained();
+  }
+
+  #failed({ id }: Partition): void {
+    const count = (this.#retries.get(id)?.count ?? 0) + 1;
+    this.#retries.set(id, { count, atMs: Date.now() + backoffMs(RETRY, count) });
+    if (++this.#failures < MAX_FAILURES) return;
+    const pauses = this.#pause.count + 1;
+    [this.#failures, this.#pause] = [0, { count: pauses, untilMs: Date.now() + backoffMs(PAUSE, pauses) }];
   }
 }

@@ -4,11 +4,14 @@ import { SnapshotOutdated } from '../../domain/problem.ts';
 import { type PeerHoldings, planRepair, type RepairView } from '../../domain/repair-plan.ts';
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
 import { unusedPartitions } from '../../domain/table-header.ts';
+import type { OutdatedFiles } from '../dataset/outdated-files.ts';
 import type { DatasetState } from '../dataset/state.ts';
-import type { Coordinator } from '../lineage/coordinator.ts';
+import type { FailingFiles } from '../lineage/failing-files.ts';
 import type { Loader } from '../read/loader.ts';
 import { Backlog } from './backlog.ts';
 import { Inventory } from './inventory.ts';
+
+const ARCHIVED = new Set<string | undefined>(['GLACIER', 'DEEP_ARCHIVE']);
 
 /** Brings what this executor holds of one dataset in line with its snapshot, its level and the placement. */
 export class Repairer {
@@ -27,7 +30,8 @@ export class Repairer {
   constructor(
     private readonly state: DatasetState,
     private readonly loader: Loader,
-    private readonly coordinator: Coordinator,
+    private readonly outdated: OutdatedFiles,
+    private readonly failing: FailingFiles,
   ) {
     const { executor } = state;
     const backlog = (maxWeight: number): Backlog =>
@@ -89,7 +93,7 @@ export class Repairer {
     for (const partition of at(plan.drop)) blocks.drop(partition);
     inventory.markLeaving(plan.leave);
     this.#pulls.replace(at(plan.pull), (partition) => this.loader.begin(snapshot, partition, { repair: true }).done);
-    this.#loads.replace(at(plan.load), (partition) => this.#load(snapshot, partition));
+    this.#loads.replace(this.#loadable(at(plan.load)), (partition) => this.#load(snapshot, partition));
     this.#conversions.replace(misfits, async (partition) => {
       await blocks.conform(partition);
       if (!blocks.conforms(partition.id, this.state.level)) throw new Error('it is being read');
@@ -153,11 +157,20 @@ export class Repairer {
     return this.#table.table;
   }
 
+  /** Files that are known to fail wait until they are mended, and those that may be archived go last. */
+  #loadable(partitions: Partition[]): Partition[] {
+    const hopeful = partitions.filter(({ file }) => !this.failing.has(file) && !this.outdated.keys.has(file.key));
+    const { now = [], last = [] } = Object.groupBy(hopeful, ({ file }) =>
+      ARCHIVED.has(file.storageClass) ? 'last' : 'now',
+    );
+    return [...now, ...last];
+  }
+
   async #load(snapshot: Snapshot, partition: Partition): Promise<void> {
     try {
       await this.loader.begin(snapshot, partition).done;
     } catch (error) {
-      if (error instanceof SnapshotOutdated) await this.coordinator.request(partition.file);
+      if (error instanceof SnapshotOutdated) this.outdated.found(partition.file);
       throw error;
     }
   }

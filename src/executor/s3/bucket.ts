@@ -35,6 +35,12 @@ export interface Listing {
   read(object: StoredObject, range: ByteRange, sink: Sink): Promise<void>;
 }
 
+export interface ObjectRequest {
+  key: string;
+  /** A read begins with a `head` or is one `whole` GET. A `range` may go on from what earlier requests have read. */
+  kind: 'head' | 'whole' | 'range';
+}
+
 export interface Sink {
   /** The buffer is reused as soon as the promise settles. Rejects when the reader has gone or been given up on. */
   write(bytes: Buffer): Promise<void>;
@@ -48,8 +54,12 @@ export interface Bucket {
   readonly anonymous: boolean;
   /** Present when the dataset also answers at its source's address. */
   readonly address?: SourceAddress | undefined;
-  /** A promise only when the snapshot has yet to be made, which can take long and goes on if the caller gives up. */
-  listing(): Listing | Promise<Listing>;
+  /**
+   * The snapshot that is to answer the request, or else the current one. It is a promise only when there is something
+   * to wait for, which can take long and goes on if the caller gives up. Throws `SnapshotOutdated` for a range of an
+   * object that is known to have changed.
+   */
+  listing(request?: ObjectRequest | 'list'): Listing | Promise<Listing>;
   /** Counts an error response by its S3 code. */
   countError(code: string): void;
 }

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { MAX_KEY_BYTES } from '../../domain/limits.ts';
 import { SnapshotOutdated } from '../../domain/problem.ts';
-import type { Bucket, Listing, StoredObject } from './bucket.ts';
+import type { Bucket, Listing, ObjectRequest, StoredObject } from './bucket.ts';
 import { S3Error } from './errors.ts';
 import { objectHeaders, overridesOf, validatorHeaders } from './object-headers.ts';
 import type { Reply } from './reply.ts';
@@ -27,6 +27,26 @@ export function findObject(listing: Listing, { bucketName, key, query }: Target)
   return object;
 }
 
+function kindOf({ method, headers }: IncomingMessage, { query }: Target): ObjectRequest['kind'] {
+  if (method === 'HEAD') return 'head';
+  return headers.range !== undefined || query.has('partNumber') ? 'range' : 'whole';
+}
+
+/** Clients do not retry a 412. They would go on with the next version at the offsets of the last. */
+function objectChanged(key: string): S3Error {
+  const message =
+    'The object has changed in its source, so its ranges could be of two versions. Read it again from the start.';
+  return new S3Error('PreconditionFailed', message, { details: { Key: key } });
+}
+
+function listingFor(bucket: Bucket, request: ObjectRequest): Listing | Promise<Listing> {
+  try {
+    return bucket.listing(request);
+  } catch (error) {
+    throw error instanceof SnapshotOutdated ? objectChanged(request.key) : error;
+  }
+}
+
 /** GetObject and HeadObject. */
 export async function getObject(
   request: IncomingMessage,
@@ -36,10 +56,13 @@ export async function getObject(
   reply: Reply,
 ): Promise<void> {
   const overrides = overridesOf(target.query, signed);
+  const kind = kindOf(request, target);
+  let begun: StoredObject | undefined;
   for (let snapshots = 1; ; snapshots++) {
-    const current = bucket.listing();
+    const current = listingFor(bucket, { key: target.key, kind });
     const listing = current instanceof Promise ? await current : current;
-    const object = findObject(listing, target);
+    if (kind === 'range' && begun && listing.find(target.key)?.etag !== begun.etag) throw objectChanged(target.key);
+    const object = (begun = findObject(listing, target));
     checkPreconditions(request.headers, object);
     if (isNotModified(request.headers, object)) {
       reply.sendHeaders(304, validatorHeaders(object));
@@ -55,7 +78,8 @@ export async function getObject(
       await listing.read(object, range, reply);
       return;
     } catch (error) {
-      if (!(error instanceof SnapshotOutdated) || !reply.isOpen || snapshots === MAX_SNAPSHOTS) throw error;
+      if (!(error instanceof SnapshotOutdated) || !reply.isOpen) throw error;
+      if (snapshots === MAX_SNAPSHOTS) throw kind === 'range' ? objectChanged(target.key) : error;
     }
   }
 }

@@ -68,7 +68,7 @@ export async function listObjects(bucket: Bucket, query: Query, address?: Source
   const after = token === undefined || token === '' ? (start ?? '') : positionIn(token);
   const withOwner = !version2 || query.get('fetch-owner')?.toLowerCase() === 'true';
 
-  const listing = await bucket.listing();
+  const listing = await bucket.listing('list');
   const folder = address === undefined ? '' : folderAt(address, listing);
   const { objects, commonPrefixes, next } = pageOf(listing.objects, { folder, prefix, delimiter, after, maxKeys });
   const position = version2

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { cacheClusterSpecSchema } from '../../api/cache-cluster.ts';
-import { persistedDatasetSpecSchema } from '../../api/persisted-dataset.ts';
+import { persistedDatasetSpecSchema, signedUrlsSchema } from '../../api/persisted-dataset.ts';
 import { objectName } from '../../api/resource.ts';
 
 export const STATE_FORMAT = 1;
@@ -27,6 +27,8 @@ const datasetSchema = z.object({
   baseDir: z.string(),
   /** The annotations of its last manifest, to tell an edit of them from a request that a command has made since. */
   appliedAnnotations: strings,
+  /** The one part of its status that must outlive a restart. */
+  signedUrls: signedUrlsSchema.optional(),
 });
 export type StoredDataset = z.infer<typeof datasetSchema>;
 

@@ -97,7 +97,7 @@ export class ObjectStore {
     const previous = this.#objects.get(key);
     // HTTP dates have whole seconds, and a change must show in them. An hour ago, since a fresh date proves nothing.
     const modifiedMs = previous ? previous.modifiedMs + 1000 : Math.floor(Date.now() / 1000 - 3600) * 1000;
-    const object = { body, etag: `"${hash('md5', body)}"`, modifiedMs, headers };
+    const object = { body, etag: headers.etag ?? `"${hash('md5', body)}"`, modifiedMs, headers };
     this.#objects.set(key, object);
     if (!previous) this.#sortedKeys = undefined;
     return object;

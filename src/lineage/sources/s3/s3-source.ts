@@ -98,7 +98,7 @@ export class S3Source implements Source {
 
   read(file: SourceFile, range: ByteRange | undefined, signal: AbortSignal): AsyncIterable<Buffer> {
     const { key, version } = this.#objectOf(file);
-    return this.#bucket.read(key, { size: file.size, version }, range ?? wholeOf(file), signal);
+    return this.#bucket.read(key, file.changing ? {} : { size: file.size, version }, range ?? wholeOf(file), signal);
   }
 
   close(): void {

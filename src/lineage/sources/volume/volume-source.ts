@@ -8,7 +8,7 @@ import type { SourceFile } from '../../../domain/source-file.ts';
 import { isPlainPath, Selection } from '../selection.ts';
 import type { FileName, ListOptions, Source } from '../source.ts';
 import { codeOf, Confinement, isMissing } from './confinement.ts';
-import { fileChunks } from './file-chunks.ts';
+import { fileChunks, presentBytes } from './file-chunks.ts';
 import { type Visitor, walk, walkTo } from './walk.ts';
 
 /** The files under a folder of a volume, or one file. */
@@ -71,6 +71,10 @@ export class VolumeSource implements Source {
     try {
       if (file.key === basename(this.#path) && (await stat(this.#path)).isFile()) path = '';
       handle = await this.#volume.openToRead(path);
+      if (file.changing) {
+        if (!(yield* presentBytes(handle, signal))) throw outdated();
+        return;
+      }
       await check(handle);
       const wanted = range ?? { start: 0, end: file.size ?? 0 };
       let position = wanted.start;

@@ -51,7 +51,7 @@ export class WebSource implements Source {
   }
 
   async *read(file: SourceFile, range: ByteRange | undefined, signal: AbortSignal): AsyncIterable<Buffer> {
-    yield* this.#file(file.key).read(file, range, signal);
+    yield* this.#file(file.key).read(file.changing ? { ...file, version: undefined } : file, range, signal);
   }
 
   close(): void {

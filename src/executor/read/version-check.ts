@@ -1,0 +1,45 @@
+import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
+import type { Input, SnapshotFile } from '../../domain/snapshot.ts';
+import type { SourceFile } from '../../domain/source-file.ts';
+import { LATE, within } from '../deadline.ts';
+
+/** pyarrow gives up on a request after 3 s, and the wait for a new snapshot may follow. */
+const ANSWER_WITHIN_MS = 1500;
+/** A source that has not answered is not asked for this long, so that readers do not each wait for it. */
+const LEAVE_ALONE_MS = 5000;
+
+export interface VersionCheckOptions {
+  find: (input: Input) => Promise<SourceFile | undefined>;
+  onChanged: (file: SnapshotFile, error: SnapshotOutdated) => void;
+}
+
+/** Asks the source whether a file is still the version that the snapshot pinned, before a reader relies on its size. */
+export class VersionCheck {
+  readonly #asking = new Map<SnapshotFile, Promise<void>>();
+  #leftAloneUntilMs = 0;
+
+  constructor(private readonly options: VersionCheckOptions) {}
+
+  /** Never rejects: if the source cannot say, the snapshot stands. Undefined when there is nothing to wait for. */
+  ask(file: SnapshotFile): Promise<void> | undefined {
+    const { input } = file;
+    if (input?.version === undefined || input.changing || Date.now() < this.#leftAloneUntilMs) return undefined;
+    const asking = this.#asking.get(file) ?? this.#askInTime(file, input).finally(() => this.#asking.delete(file));
+    this.#asking.set(file, asking);
+    return asking;
+  }
+
+  async #askInTime(file: SnapshotFile, input: Input): Promise<void> {
+    const unanswered = await within(ANSWER_WITHIN_MS, this.#compare(file, input)).then(
+      (answer) => answer === LATE,
+      (error: unknown) => !(error instanceof Problem && error.stalled),
+    );
+    if (unanswered) this.#leftAloneUntilMs = Date.now() + LEAVE_ALONE_MS;
+  }
+
+  async #compare(file: SnapshotFile, input: Input): Promise<void> {
+    const now = await this.options.find(input);
+    if (now?.version === input.version) return;
+    this.options.onChanged(file, new SnapshotOutdated(`"${input.key}" has changed or gone since it was listed.`));
+  }
+}

@@ -1,0 +1,289 @@
+import { appendFile } from 'node:fs/promises';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
+import type { PersistedDataset } from '../../src/api/persisted-dataset.ts';
+import { findCondition } from '../../src/domain/conditions.ts';
+import { cacheCluster, dataset, type DatasetSpec, type Larder, startLarder, WAIT } from '../support/larder.ts';
+import { type Origin, type OriginOptions, seededBytes, startOrigin } from '../support/origin.ts';
+
+/** With 16 MiB of memory a partition has 4 MiB, so these have three. */
+const [OLD, NEW] = [seededBytes('old', 9_000_000), seededBytes('new', 9_500_000)];
+
+let larder: Larder;
+const origins: Origin[] = [];
+
+beforeAll(async () => {
+  larder = await startLarder({ manifests: [cacheCluster('shared', { replicas: 2, memory: '16Mi' })] });
+  await larder.waitForCluster('shared');
+});
+
+afterAll(async () => {
+  await larder.stop();
+  await Promise.all(origins.map((origin) => origin.close()));
+});
+
+async function originWith(files: Record<string, Buffer | string>, options?: OriginOptions): Promise<Origin> {
+  const origin = await startOrigin(options);
+  origins.push(origin);
+  for (const [key, body] of Object.entries(files)) origin.put(key, body);
+  return origin;
+}
+
+function apply(name: string, source: DatasetSpec['source'], more: Partial<DatasetSpec> = {}): Promise<void> {
+  return larder.apply(dataset(name, { source, cluster: 'shared', access: 'Anonymous', ...more }));
+}
+
+async function persist(
+  name: string,
+  source: DatasetSpec['source'],
+  more?: Partial<DatasetSpec>,
+): Promise<PersistedDataset> {
+  await apply(name, source, more);
+  return larder.waitFor(name, 'Ready');
+}
+
+/** One request, with no client's retries. */
+async function ask(path: string, init: RequestInit = {}, executor = 0): Promise<Response> {
+  return fetch(`${(await larder.executor('shared', executor)).endpoint}/${path}`, init);
+}
+
+const range = (start: number, length = 10): RequestInit => ({
+  headers: { range: `bytes=${start}-${start + length - 1}` },
+});
+const bodyOf = async (response: Response): Promise<Buffer> => Buffer.from(await response.arrayBuffer());
+const messageOf = (seen: PersistedDataset, type: string): string | undefined => findCondition(seen, type)?.message;
+
+describe.concurrent('one read is of one version', () => {
+  it('a HEAD of a file that was replaced before any read gives the new size', async () => {
+    const origin = await originWith({ a: OLD });
+    await persist('headed', { s3: origin.s3() });
+    origin.put('a', NEW);
+    expect((await ask('headed/a', { method: 'HEAD' })).headers.get('content-length')).toBe(String(NEW.length));
+    expect(await bodyOf(await ask('headed/a', range(OLD.length)))).toEqual(NEW.subarray(OLD.length, OLD.length + 10));
+  });
+
+  it('the range that finds a file changed is refused, and so are its cached ranges until the next snapshot', async () => {
+    const origin = await originWith({ a: OLD, _SUCCESS: '' });
+    await persist('ranged', { s3: origin.s3() });
+    expect(await bodyOf(await ask('ranged/a', range(0)))).toEqual(OLD.subarray(0, 10));
+    await larder.waitUntil('ranged', ({ status }) => status?.partitions?.cached === 1);
+    origin.delete('_SUCCESS');
+    origin.put('a', NEW);
+
+    expect((await ask('ranged/a', range(8_500_000))).status).toBe(412);
+    expect((await ask('ranged/a', range(0))).status).toBe(412);
+    await vi.waitFor(async () => expect((await ask('ranged/a', range(0), 1)).status).toBe(412), WAIT);
+    await larder.waitFor('ranged', 'Ready', { status: 'False', reason: 'SourceChanging' });
+
+    origin.put('_SUCCESS', '');
+    await larder.waitFor('ranged', 'Ready');
+    expect(await bodyOf(await ask('ranged/a', range(0)))).toEqual(NEW.subarray(0, 10));
+  });
+
+  it('a whole GET of a partly cached file that has changed gives the new file', async () => {
+    const origin = await originWith({ a: OLD });
+    await persist('whole', { s3: origin.s3() });
+    await bodyOf(await ask('whole/a', range(0)));
+    await larder.waitUntil('whole', ({ status }) => status?.partitions?.cached === 1);
+    origin.put('a', NEW);
+    expect((await bodyOf(await ask('whole/a'))).equals(NEW)).toBe(true);
+  });
+
+  it('the snapshot answers a HEAD without the source when the file is cached, or the source is down', async () => {
+    const origin = await originWith({ cached: 'old', cold: 'old' });
+    await persist('pinned', { s3: origin.s3() }, { storageLevel: 'DISK_ONLY_2' });
+    await bodyOf(await ask('pinned/cached'));
+    await larder.waitFor('pinned', 'Replicated');
+    origin.put('cached', 'longer');
+    expect((await ask('pinned/cached', { method: 'HEAD' })).headers.get('content-length')).toBe('3');
+    origin.inject({ kind: 'down' });
+    expect((await ask('pinned/cold', { method: 'HEAD' })).headers.get('content-length')).toBe('3');
+  });
+
+  it('a response breaks off when spec.source is edited to a file of the same name, size and ETag', async () => {
+    const size = 40_000_000;
+    const [first, second] = [await originWith({}), await originWith({})];
+    const bodies = [Buffer.alloc(size, 'a'), Buffer.alloc(size, 'b')] as const;
+    first.put('a', bodies[0], { etag: '"same"' });
+    second.put('a', bodies[1], { etag: '"same"' });
+    const { status } = await persist('edited', { http: { urls: [first.url('a')] } });
+    const chunks = ((await ask('edited/a')).body as ReadableStream<Uint8Array>).values();
+    const received = [(await chunks.next()).value ?? new Uint8Array()];
+
+    await apply('edited', { http: { urls: [second.url('a')] } });
+    await larder.waitUntil('edited', (now) => ![status?.snapshot, undefined].includes(now.status?.snapshot));
+    await expect(async () => {
+      for await (const chunk of chunks) received.push(chunk);
+    }).rejects.toThrow();
+    expect(Buffer.concat(received).includes('b')).toBe(false);
+    expect((await bodyOf(await ask('edited/a'))).equals(bodies[1])).toBe(true);
+  });
+});
+
+describe.concurrent('a listing is not a moment', () => {
+  const parts = (run: string): string[] => [0, 1, 2, 3].map((index) => `part-${index}-${run}`);
+  const filesOf = (run: string): Record<string, string> => Object.fromEntries(parts(run).map((key) => [key, key]));
+
+  it('a read in the middle of a job does not leave readers with a part of its files', async () => {
+    const origin = await originWith(filesOf('old'));
+    await persist('rewritten', { s3: origin.s3() });
+    for (const key of parts('old')) origin.delete(key);
+    origin.put('part-0-new', 'part-0-new');
+    expect((await ask('rewritten/part-1-old')).status).toBe(404);
+    await larder.waitFor('rewritten', 'Reconciling', { reason: 'SourceChanging' });
+
+    for (const key of parts('new')) origin.put(key, key);
+    await vi.waitFor(async () => expect(await larder.keys('rewritten')).toEqual(parts('new')), WAIT);
+    await larder.waitFor('rewritten', 'Ready', { reason: 'Serving' });
+  });
+
+  it('the old snapshot stays, for a query too, until the job has put its _SUCCESS back', async () => {
+    const origin = await originWith({ 'old.csv': 'n\n1\n2\n', _SUCCESS: '' });
+    const more = {
+      transform: { sql: 'SELECT * FROM source' },
+      materialization: 'Eager',
+      refresh: { interval: '1s' },
+    } as const;
+    await persist('marked', { s3: origin.s3() }, more);
+    for (const key of ['_SUCCESS', 'old.csv']) origin.delete(key);
+    origin.put('new-0.csv', 'n\n3\n');
+    await larder.waitUntil('marked', (seen) => expect(messageOf(seen, 'Ready')).toContain('"_SUCCESS" has gone'));
+    const listings = origin.traffic('').requests;
+    await vi.waitFor(() => expect(origin.traffic('').requests).toBeGreaterThan(listings + 1), WAIT);
+    expect((await larder.dataset('marked')).status?.rows).toBe(2);
+
+    origin.put('new-1.csv', 'n\n4\n5\n');
+    origin.put('_SUCCESS', '');
+    await larder.waitUntil('marked', ({ status }) => status?.rows === 3);
+  });
+
+  it('a source in which files keep arriving still gets snapshots', async (context) => {
+    const origin = await originWith({ first: 'first' });
+    await persist('arriving', { s3: origin.s3() }, { refresh: { interval: '1s' } });
+    const writer = setInterval(() => origin.put(crypto.randomUUID(), 'more'), 100);
+    context.onTestFinished(() => clearInterval(writer));
+    await larder.waitUntil('arriving', ({ status }) => (status?.files ?? 0) > 1);
+    await larder.remove('arriving');
+  });
+
+  it.for([
+    ['files', undefined, { files: 0 }],
+    ['narrow', 'SELECT n FROM source', { rows: 0, schema: [{ name: 'n', type: 'BIGINT' }] }],
+    ['wide', 'SELECT DISTINCT n FROM source', { rows: 0, schema: [{ name: 'n', type: 'BIGINT' }] }],
+  ] as const)('the last file leaves with a refresh: %s', async ([kind, sql, expected]) => {
+    const [name, origin] = [`emptied-${kind}`, await originWith({ 'data/a.csv': 'n\n1\n' })];
+    const more = {
+      transform: sql && { sql },
+      materialization: 'Eager',
+      checkpoint: { s3: origin.s3('saved/') },
+    } as const;
+    await persist(name, { s3: origin.s3('data/') }, more);
+    origin.delete('data/a.csv');
+    expect((await larder.request(name, 'refresh')).status).toMatchObject(expected);
+    expect((await ask(`${name}/a.csv`)).status).toBe(404);
+    await larder.waitFor(name, 'Ready');
+    await larder.waitFor(name, 'Checkpointed');
+  });
+});
+
+describe.concurrent('one bad file holds up no other, and status names it', () => {
+  it('100 archived objects ahead of 20 good ones', async () => {
+    const origin = await originWith({});
+    for (let index = 0; index < 100; index++) origin.put(`a-${index}`, 'cold');
+    for (const key of origin.keys()) origin.archive(key);
+    for (let index = 0; index < 20; index++) origin.put(`b-${index}`, 'warm');
+    await apply('archived', { s3: origin.s3() }, { materialization: 'Eager' });
+    await larder.waitUntil('archived', ({ status }) => status?.partitions?.cached === 20);
+    const stalled = await larder.waitFor('archived', 'Stalled', { reason: 'ObjectArchived' });
+    expect(messageOf(stalled, 'Stalled')).toMatch(/s3:\/\/lake\/a-\d+/);
+    const listing = await (await ask('archived?list-type=2')).text();
+    expect(listing.match(/<StorageClass>GLACIER</g)).toHaveLength(100);
+    await larder.remove('archived');
+  });
+
+  it('a key that is listed and answers 404', async () => {
+    const origin = await originWith({ ghost: 'ghost', sound: 'sound' });
+    origin.inject({ kind: 'respond', key: 'ghost', status: 404, body: '<Error><Code>NoSuchKey</Code></Error>' });
+    await apply('haunted', { s3: origin.s3() }, { materialization: 'Eager' });
+    const stalled = await larder.waitFor('haunted', 'Stalled', { reason: 'FileNotFound' });
+    expect(messageOf(stalled, 'Stalled')).toContain('s3://lake/ghost');
+    expect(await (await ask('haunted/sound')).text()).toBe('sound');
+
+    const listings = origin.traffic('').requests;
+    const asked = origin.traffic('ghost').requests;
+    await vi.waitFor(() => expect(origin.traffic('ghost').requests).toBeGreaterThan(asked + 1), WAIT);
+    expect((await ask('haunted/ghost')).status).toBe(424);
+    expect(origin.traffic('').requests).toBe(listings);
+    origin.heal();
+    await larder.waitFor('haunted', 'Materialized');
+    await larder.waitFor('haunted', 'Stalled', { status: 'False' });
+  });
+});
+
+describe('a file that is being appended to', () => {
+  async function growing(folder: string): Promise<void> {
+    await larder.writeFile(`${folder}/done.csv`, 'n\n1\n');
+    const path = await larder.writeFile(`${folder}/open.csv`, `n\n${'2\n'.repeat(500_000)}`);
+    const writer = setInterval(() => void appendFile(path, '2\n').catch(() => undefined), 2);
+    onTestFinished(() => clearInterval(writer));
+  }
+
+  it('is read and counted as it was at one moment, and named', async () => {
+    await growing('logs');
+    await persist('logs', { volume: { path: 'logs' } });
+    const { stdout, code } = await larder.run(['count', 'logs', '-o', 'json']);
+    expect(code).toBe(0);
+    expect((JSON.parse(stdout) as { rows: number }).rows).toBeGreaterThan(500_001);
+    expect(String(await larder.read('logs', 'open.csv')).replaceAll('2\n', '')).toBe('n\n');
+    await larder.waitUntil('logs', (seen) => expect(messageOf(seen, 'Ready')).toContain('"open.csv"'));
+    await larder.remove('logs');
+  });
+
+  it("does not block its folder's transform", async () => {
+    await growing('queried');
+    const more = { transform: { sql: 'SELECT DISTINCT n FROM source' }, materialization: 'Eager' } as const;
+    const ready = await persist('queried', { volume: { path: 'queried' } }, more);
+    expect(ready.status?.rows).toBe(2);
+    expect(messageOf(ready, 'Ready')).toContain('"open.csv"');
+    await larder.remove('queried');
+  });
+});
+
+describe.concurrent('refresh.onMiss', () => {
+  it('answers for a new file through any executor, and the snapshot follows', async () => {
+    const origin = await originWith({ 'table/v1': 'one' });
+    await persist('missed', { s3: origin.s3('table/') }, { refresh: { onMiss: true } });
+    for (const [executor, key] of ['v2', 'v3'].entries()) {
+      expect((await ask(`missed/${key}`, {}, executor)).status).toBe(404);
+      origin.put(`table/${key}`, key);
+      expect(await (await ask(`missed/${key}`, {}, executor)).text()).toBe(key);
+    }
+    expect(await larder.keys('missed')).toEqual(['v1', 'v2', 'v3']);
+  });
+
+  it('costs the source little for keys that do not exist, and nothing for those outside the dataset', async () => {
+    const origin = await originWith({ 'table/a.csv': 'a', 'table/b.txt': 'b', 'secret.csv': 'secret' });
+    await persist('probed', { s3: origin.s3('table/'), include: '**/*.csv' }, { refresh: { onMiss: true } });
+    origin.resetTraffic();
+    for (const key of ['b.txt', '..%2Fsecret.csv']) expect((await ask(`probed/${key}`)).status).toBe(404);
+    expect(origin.traffic().requests).toBe(0);
+
+    const statuses = await Promise.all(Array.from({ length: 300 }, async () => (await ask('probed/none.csv')).status));
+    expect(new Set(statuses)).toEqual(new Set([404]));
+    expect(origin.traffic('table/none.csv').requests).toBeLessThan(100);
+    expect(origin.traffic('').requests).toBe(0);
+  });
+});
+
+it("renewing a presigned URL keeps what is cached, over a restart too, and another file's URL does not", async () => {
+  const origin = await originWith({ a: 'bytes' });
+  const signed = (query: string): DatasetSpec['source'] => ({ http: { urls: [`${origin.url('a')}?${query}`] } });
+  const eager = { materialization: 'Eager' } as const;
+  const { status } = await persist('presigned', signed('id=1&X-Amz-Date=1&X-Amz-Signature=a'), eager);
+  await persist('presigned', signed('id=1&X-Amz-Date=2&X-Amz-Signature=b'), eager);
+  await larder.restart();
+  expect((await larder.waitFor('presigned', 'Ready')).status?.snapshot).toBe(status?.snapshot);
+  expect(String(await larder.read('presigned', 'a'))).toBe('bytes');
+  expect(origin.traffic().bytes).toBe(5);
+  await persist('presigned', signed('id=2&X-Amz-Date=2&X-Amz-Signature=b'), eager);
+  expect(origin.traffic().bytes).toBe(10);
+});
