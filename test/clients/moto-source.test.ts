@@ -1,15 +1,14 @@
-import { spawn } from 'node:child_process';
 import { buffer } from 'node:stream/consumers';
-import { CreateBucketCommand, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
-import { beforeAll, describe, expect, it, vi } from 'vitest';
+import { PutObjectCommand, type S3Client } from '@aws-sdk/client-s3';
+import { beforeAll, describe, expect, it } from 'vitest';
 import type { S3Place } from '../../src/api/catalog.ts';
 import { inParallel } from '../../src/lineage/sources/in-parallel.ts';
 import { seededBytes } from '../support/bytes.ts';
 import { never, problemOf, sourceForTest } from '../support/source-checks.ts';
 import { contentOf, storeForTest } from '../unit/checkpoint/locations.ts';
 import { installClients } from './install.ts';
+import { MOTO_KEY, startMoto } from './moto.ts';
 
-const credentials = { accessKeyId: 'testing', secretAccessKey: 'testing' };
 const LARGE = seededBytes('moto', 20_000_000);
 
 describe('moto, an S3 server that shares no code with the origin of the other tests', () => {
@@ -21,30 +20,16 @@ describe('moto, an S3 server that shares no code with the origin of the other te
     prefix,
     endpoint,
     region: 'us-east-1',
-    credentials,
+    credentials: MOTO_KEY,
   });
   const put = async (Key: string, Body: Buffer | string): Promise<void> => {
     await client.send(new PutObjectCommand({ Bucket: 'lake', Key, Body: Buffer.from(Body) }));
   };
 
   beforeAll(async () => {
-    const { env } = await installClients();
-    const moto = spawn('moto_server', ['--host', '127.0.0.1', '--port', '0'], {
-      env,
-      stdio: ['ignore', 'ignore', 'pipe'],
-    });
-    let log = '';
-    moto.on('error', (error) => (log += error.message)).stderr.on('data', (text) => (log += String(text)));
-    endpoint = await vi.waitFor(
-      () => /http:\/\/127\.0\.0\.1:\d+/.exec(log)?.[0] ?? expect.fail(`moto said: ${log}`),
-      120_000,
-    );
-    client = new S3Client({ endpoint, region: 'us-east-1', credentials, forcePathStyle: true });
-    await client.send(new CreateBucketCommand({ Bucket: 'lake' }));
-    return () => {
-      client.destroy();
-      moto.kill();
-    };
+    const moto = await startMoto(await installClients());
+    ({ endpoint, client } = moto);
+    return () => moto.stop();
   });
 
   it('has awkward keys listed over several pages, and read', async () => {
