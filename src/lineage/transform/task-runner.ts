@@ -38,7 +38,7 @@ export class TaskRunner {
       const limits = this.#options.limits();
       const reply = await this.#ask({ name, input, limits }, stop);
       if ('output' in reply) return reply.output as Tasks[Name]['output'];
-      throw 'problem' in reply ? new Problem(reply.problem) : exceeded(reply.exceeded, limits);
+      throw 'problem' in reply ? new Problem(reply.problem) : exceeded(reply.exceeded, limits, subjectOf(input));
     }).catch((error: unknown) => {
       if (error instanceof Problem) throw error;
       throw Problem.transient('TransformInterrupted', `The transform did not finish: ${messageOf(error)}`, error);
@@ -86,24 +86,31 @@ export class TaskRunner {
   }
 }
 
-function exceeded(limit: Limit, { memoryBytes, scratchBytes, timeoutMs }: EngineLimits): Problem {
+/** Names a task's file, if it has only one. */
+function subjectOf(input: Request['input']): string {
+  if ('file' in input) return `Reading ${input.file.key}`;
+  const [only, ...others] = 'outputPath' in input ? input.tables.flatMap(({ files }) => files) : [];
+  return only && others.length === 0 ? `The transform of ${only.key}` : 'The transform';
+}
+
+function exceeded(limit: Limit, { memoryBytes, scratchBytes, timeoutMs }: EngineLimits, subject: string): Problem {
   switch (limit) {
     case 'memory':
       return Problem.stalled(
         'TransformOutOfMemory',
-        `The transform needs more than ${formatBytes(memoryBytes)} of memory. ` +
+        `${subject} needs more than ${formatBytes(memoryBytes)} of memory. ` +
           "Raise the cluster's transformMemory, or have the query keep less.",
       );
     case 'scratch':
       return Problem.stalled(
         'TransformOutOfScratch',
-        `The transform needs more than ${formatBytes(scratchBytes)} of scratch space. ` +
+        `${subject} needs more than ${formatBytes(scratchBytes)} of scratch space. ` +
           "Raise the cluster's disk.size, or have the query keep less.",
       );
     case 'time':
       return Problem.stalled(
         'TransformTimedOut',
-        `The transform was stopped after ${timeoutMs / 1000} s. Raise the cluster's transformTimeout, or simplify the query.`,
+        `${subject} was stopped after ${timeoutMs / 1000} s. Raise the cluster's transformTimeout, or simplify the query.`,
       );
   }
 }

@@ -1,6 +1,10 @@
 import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
+import { literal, typeName } from '../sql-text.ts';
 import { type DataType, TEXT, UNKNOWN } from '../table/data-type.ts';
 import { ZONED_TIMESTAMP } from '../table/spellings.ts';
+import { mapLeafTypes, mapLeafValues } from './leaves.ts';
+
+export const VARIANT = 'VARIANT';
 
 /** Types that Spark, DuckDB, Polars and pyarrow all read from Parquet as the same thing. */
 const PORTABLE = [
@@ -48,10 +52,36 @@ export function dataTypeOf(type: DuckDBType): DataType {
 
 /** The type in which a result's column is written. What has no portable form, such as a UUID, becomes text. */
 export function portable(type: DataType): DataType {
-  if (typeof type === 'string') {
-    return PORTABLE.includes(type) || type.startsWith('DECIMAL(') ? type : (STAND_INS[type] ?? TEXT);
-  }
-  if ('list' in type) return { list: portable(type.list) };
-  if ('map' in type) return { map: [portable(type.map[0]), portable(type.map[1])] };
-  return { struct: type.struct.map(([name, field]) => [name, portable(field)]) };
+  return mapLeafTypes(type, portableLeaf);
+}
+
+/** SQL for a value of this type in its portable type. */
+export function portableValue(value: string, type: DataType): string {
+  const result = typeName(portable(type));
+  const keepingVariants = mapLeafTypes(type, (leaf) => (leaf === VARIANT ? leaf : portableLeaf(leaf)));
+  const cast = `CAST(${value} AS ${typeName(keepingVariants)})`;
+  return typeName(keepingVariants) === result ? cast : `CAST(${variantsAsJson(cast, keepingVariants)} AS ${result})`;
+}
+
+/** SQL for a value of this type with each variant in it as JSON text, which DuckDB's own cast to text does not give. */
+export function variantsAsJson(value: string, type: DataType): string {
+  return mapLeafValues(value, type, (part, leaf) => {
+    if (leaf !== VARIANT) return part;
+    return `CASE WHEN ${part} IS NOT NULL THEN ${quoteNonNumbers(`CAST(CAST(${part} AS JSON) AS VARCHAR)`)} END`;
+  });
+}
+
+/**
+ * DuckDB writes NaN and Infinity as bare words, which JSON lacks. They are quoted, as Spark does. A replacement cannot
+ * depend on which side of the pattern matched, so both leave marks, and a string's empty pair is taken out again.
+ */
+function quoteNonNumbers(json: string): string {
+  const pattern = literal(String.raw`("(?:[^"\\]|\\.)*")|(NaN|-?Infinity)`);
+  const marked = `regexp_replace(json, ${pattern}, ${literal('\\1\x01\\2\x02')}, 'g')`;
+  const quoted = `translate(replace(${marked}, chr(1) || chr(2), ''), chr(1) || chr(2), '""')`;
+  return `list_transform([${json}], lambda json: if(regexp_matches(json, 'NaN|Infinity'), ${quoted}, json))[1]`;
+}
+
+function portableLeaf(type: string): string {
+  return PORTABLE.includes(type) || type.startsWith('DECIMAL(') ? type : (STAND_INS[type] ?? TEXT);
 }

@@ -1,44 +1,45 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { LocalFile } from '../engine.ts';
 import { columnId, literal, literalList } from '../sql-text.ts';
-import { UNKNOWN } from '../table/data-type.ts';
 import type { ParquetShape } from '../table/parquet-shape.ts';
-import { distinctNames, type FileShape } from '../table/profile.ts';
-import type { Database } from './database.ts';
+import { distinctNames } from '../table/profile.ts';
 import { dataTypeOf } from './duckdb-types.ts';
+import { storedTypes } from './parquet-footer.ts';
+import { readStored, typeOfStored } from './parquet-storage.ts';
 import type { Workspace } from './workspace.ts';
 
-export function parquetRelation(names: string[], { columns }: ParquetShape): string {
-  return `${parquetScan(names)} AS files(${columns.map((_, index) => columnId(index)).join(', ')})`;
+export function parquetRelation(names: string[], { columns, stored }: ParquetShape): string {
+  const files = `${parquetScan(names)} AS files(${columns.map((_, index) => columnId(index)).join(', ')})`;
+  if (!stored) return files;
+  // A file that has its own column named file_index is scanned alone.
+  const alone = names.length === 1;
+  const file = alone ? literal(names.join('')) : `${literalList(names)}[CAST(file_index AS BIGINT) + 1]`;
+  const values = columns.map(({ name }, index) => {
+    const [id, type] = [columnId(index), stored[index]];
+    return type ? `${readStored(`files.${id}`, type, file, name)} AS ${id}` : id;
+  });
+  return `(SELECT ${values.join(', ')}, ${alone ? '0 AS ' : ''}file_index FROM ${files}) AS files`;
 }
 
 export function parquetScan(names: string[]): string {
   return `read_parquet(${literalList(names)}, hive_partitioning = false)`;
 }
 
-export async function profileParquet(file: LocalFile, workspace: Workspace): Promise<FileShape> {
+export async function profileParquet(file: LocalFile, workspace: Workspace): Promise<ParquetShape> {
   const linked = workspace.link(file);
   const database = await workspace.database();
-  const columns = await database.columns(`SELECT * FROM ${parquetScan([linked])}`);
-  const names = distinctNames(columns.map(({ name }) => name));
-  const untyped = await untypedColumns(database, linked);
-  return {
-    format: 'parquet',
-    columns: columns.map(({ type }, at) => ({ name: names[at] ?? '', type: untyped[at] ? UNKNOWN : dataTypeOf(type) })),
-  };
-}
-
-/** pyarrow gives a column of nothing but nulls no type, which DuckDB reports as INTEGER. */
-async function untypedColumns(database: Database, name: string): Promise<boolean[]> {
-  const [, ...fields] = await database.rows<[string | null, string | null]>(
-    `SELECT num_children, logical_type FROM parquet_schema(${literal(name)})`,
+  const bound = await database.columns(`SELECT * FROM ${parquetScan([linked])}`);
+  const names = distinctNames(bound.map(({ name }) => name));
+  const types = await storedTypes(
+    database,
+    linked,
+    bound.map(({ type }) => dataTypeOf(type)),
   );
-  const untyped = [];
-  // The schema is a tree, listed depth first.
-  let nested = 0;
-  for (const [children, type] of fields) {
-    if (nested === 0) untyped.push(type === 'NullType()');
-    else nested--;
-    nested += Number(children);
+  const shape: ParquetShape = { format: 'parquet', columns: [] };
+  for (const [at, stored] of types.entries()) {
+    const type = typeOfStored(stored);
+    shape.columns.push({ name: names[at] ?? '', type });
+    if (!isDeepStrictEqual(type, stored)) (shape.stored ??= {})[at] = stored;
   }
-  return untyped;
+  return shape;
 }

@@ -1,6 +1,7 @@
 import { Problem } from '../../../domain/problem.ts';
 import { literal } from '../sql-text.ts';
 import type { Database } from './database.ts';
+import { forSparkUser } from './spark-dialect.ts';
 
 /** A node of the tree that DuckDB's `json_serialize_sql` gives. Fields that are null or empty are left out. */
 export interface SyntaxNode {
@@ -87,9 +88,10 @@ export function indexOfByte(sql: string, byteOffset: number | undefined): number
     : bytes.toString('utf8', 0, byteOffset).length;
 }
 
-export function invalidQuery(sql: string, message: string, index?: number): Problem {
+export function invalidQuery(sql: string, cause: string, at?: number): Problem {
+  const { message, index } = forSparkUser(sql, { message: cause.replaceAll(/\s*\n\s*/g, ' ').trim(), index: at });
   const lines = sql.slice(0, index).split('\n');
   const where =
     index === undefined ? '' : `, line ${lines.length}, column ${Array.from(lines.at(-1) ?? '').length + 1}`;
-  return Problem.stalled('InvalidQuery', `spec.transform.sql${where}: ${message.replaceAll(/\s*\n\s*/g, ' ').trim()}`);
+  return Problem.stalled('InvalidQuery', `spec.transform.sql${where}: ${message}`);
 }

@@ -6,7 +6,9 @@ import { formatOf } from '../table/file-key.ts';
 import { encodeProfile } from '../table/profile.ts';
 import type { Tasks } from '../tasks.ts';
 import { firstBytes } from '../text/text-file.ts';
+import { unreadable } from './blame-file.ts';
 import { QueryError } from './database.ts';
+import { refuseOtherFormat } from './other-formats.ts';
 import { profileParquet } from './parquet.ts';
 import type { Workspace } from './workspace.ts';
 
@@ -14,6 +16,7 @@ export async function profileFile({ file, options }: Tasks['profile']['input'], 
   const start = await firstBytes(file.path, 5);
   // Hive gives its Parquet files no extension. The byte after the mark tells them from a header that starts PAR1.
   const isParquet = start.toString('latin1') === 'PAR1\x15' || start.length === 0;
+  if (!isParquet) await refuseOtherFormat(file);
   const format = isParquet ? 'parquet' : formatOf(file.key, options);
   try {
     switch (format) {
@@ -32,10 +35,7 @@ export async function profileFile({ file, options }: Tasks['profile']['input'], 
     }
   } catch (error) {
     if (!(error instanceof QueryError) || error.exhausted) throw error;
-    const cause = error.message.split('\n')[0]?.replace(/[.\s]+$/, '') ?? '';
-    throw Problem.stalled(
-      'UnreadableInput',
-      `${file.key} cannot be read as ${String(format)}: ${cause}. Mend it, or leave it out with spec.source.include.`,
-    );
+    const remedy = 'Mend it, or leave it out with spec.source.include.';
+    throw unreadable(`${file.key} cannot be read as ${String(format)}`, error, remedy);
   }
 }

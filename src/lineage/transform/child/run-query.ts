@@ -1,10 +1,11 @@
 import { copyFile, rename } from 'node:fs/promises';
 import type { Query, QueryResult, QueryTable } from '../engine.ts';
-import { identifier, literal, typeName } from '../sql-text.ts';
+import { columnId, identifier, literal, typeName } from '../sql-text.ts';
 import { decodeTableProfile, distinctNames } from '../table/profile.ts';
 import type { Preview, Tasks } from '../tasks.ts';
+import { blameFile } from './blame-file.ts';
 import { type Database, QueryError } from './database.ts';
-import { dataTypeOf, portable } from './duckdb-types.ts';
+import { dataTypeOf, portable, portableValue, variantsAsJson } from './duckdb-types.ts';
 import { indexOfByte, invalidQuery, parseSelect } from './parse-select.ts';
 import { scansOf } from './scans.ts';
 import { selectTable } from './select-table.ts';
@@ -31,9 +32,19 @@ export async function runQuery({ sql, tables, outputPath }: Query, workspace: Wo
   const bound = await database.columns(sql).catch((error: unknown) => blameQuery(sql, error));
   const names = distinctNames(bound.map(({ name }) => name));
   const columns = bound.map(({ type }, at) => ({ name: names[at] ?? '', type: typeName(portable(dataTypeOf(type))) }));
-  const casts = columns.map(({ name, type }, at) => `CAST(#${at + 1} AS ${type}) AS ${identifier(name)}`);
-  const select = `SELECT ${casts.join(', ')} FROM query(${literal(sql)})`;
-  const rows = await writeResult(database, select).catch((error: unknown) => blameQuery(sql, error));
+  const casts = bound.map(
+    ({ type }, at) => `${portableValue(columnId(at), dataTypeOf(type))} AS ${identifier(names[at] ?? '')}`,
+  );
+  const select = `SELECT ${casts.join(', ')} FROM query(${literal(sql)}) AS result(${names.map((_, at) => columnId(at)).join(', ')})`;
+  const rows = await writeResult(database, select)
+    .catch((error: unknown) => blameQuery(sql, error))
+    .catch((error: unknown) =>
+      blameFile(
+        error,
+        tables.flatMap(({ files }) => files),
+        workspace,
+      ),
+    );
 
   checkScratch(workspace);
   // A rename cannot cross file systems.
@@ -69,10 +80,15 @@ export async function previewTable(
 ): Promise<Preview> {
   const select = await selectOf(table, workspace);
   const database = await workspace.database();
-  return {
-    columns: decodeTableProfile(table.profile).columns.map(({ name, type }) => ({ name, type: typeName(type) })),
-    rows: await database.rows(`SELECT CAST(COLUMNS(*) AS VARCHAR) FROM (${select}) LIMIT ${Math.floor(limit)}`),
-  };
+  const { columns } = decodeTableProfile(table.profile);
+  const ids = columns.map((_, at) => columnId(at));
+  const texts = columns.map(({ type }, at) => `CAST(${variantsAsJson(columnId(at), type)} AS VARCHAR)`);
+  const rows = await database
+    .rows<Preview['rows'][number]>(
+      `SELECT ${texts.join(', ')} FROM (${select}) AS result(${ids.join(', ')}) LIMIT ${Math.floor(limit)}`,
+    )
+    .catch((error: unknown) => blameFile(error, table.files, workspace));
+  return { columns: columns.map(({ name, type }) => ({ name, type: typeName(type) })), rows };
 }
 
 export async function countRows(files: QueryTable['files'], workspace: Workspace): Promise<number> {

@@ -2,6 +2,8 @@ import { linkSync, lstatSync, readdirSync, realpathSync, rmSync, symlinkSync } f
 import type { EngineLimits, LocalFile } from '../engine.ts';
 import { Database } from './database.ts';
 
+const INPUT_NAME = /\binput-(\d+)\.data\b/g;
+
 /**
  * The working directory, which holds the files of one task at a time and is all that DuckDB can reach. DuckDB knows
  * each input by a short name in it, so that it takes no path for a glob or a Hive folder, and no message shows one.
@@ -52,11 +54,15 @@ export class Workspace {
     return written.reduce((sum, name) => sum + (lstatSync(name, { throwIfNoEntry: false })?.size ?? 0), 0);
   }
 
+  namesInput(message: string): boolean {
+    return message.search(INPUT_NAME) >= 0;
+  }
+
   withoutPaths(message: string): string {
     return this.#outside
       .toSorted((a, b) => b.path.length - a.path.length)
       .reduce((text, { path, key }) => text.replaceAll(path, () => key), message.replaceAll(`${process.cwd()}/`, ''))
-      .replaceAll(/\binput-(\d+)\.data\b/g, (name, index: string) => this.#keys[Number(index)] ?? name);
+      .replaceAll(INPUT_NAME, (name, index: string) => this.#keys[Number(index)] ?? name);
   }
 
   /** Leaves nothing of a task for the next one. */
