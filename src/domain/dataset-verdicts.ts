@@ -163,6 +163,10 @@ function replicatedVerdict({ entry, census }: Evidence): Verdict {
 function checkpointedVerdict(evidence: Evidence): Verdict {
   const problem = checkpointProblem(evidence);
   if (problem) return no(problem.reason, problem.message);
-  if (isCheckpointed(evidence)) return yes('Checkpointed', 'The checkpoint holds the current snapshot.');
+  if (isCheckpointed(evidence)) {
+    const holds = 'The checkpoint holds the current snapshot.';
+    const [warning] = currentReports(evidence).flatMap(({ checkpoint }) => checkpoint?.warning ?? []);
+    return warning ? yes(warning.reason, `${holds} ${warning.message}`) : yes('Checkpointed', holds);
+  }
   return no('CheckpointPending', 'The checkpoint is written once the dataset has been loaded or read.');
 }

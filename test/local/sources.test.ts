@@ -208,6 +208,19 @@ describe.concurrent('a source with a fault', () => {
     await expectToRead('gzipped', body);
   });
 
+  it('checkpoint key that may not delete: the checkpoint counts, and status says what piles up', async () => {
+    const [origin, store] = [await originWith(SMALL), await originWith(SMALL)];
+    store.inject({ kind: 'respond', method: 'DELETE', status: 403 });
+    await persist('piling', { s3: origin.s3() }, { materialization: 'Eager', checkpoint: { s3: store.s3('saved') } });
+    await larder.waitFor('piling', 'Checkpointed');
+    origin.put('a.bin', OTHER);
+    await larder.request('piling', 'refresh');
+    await larder.waitFor('piling', 'Checkpointed', { reason: 'OldCheckpointsRemain' });
+    store.heal();
+    await larder.waitFor('piling', 'Checkpointed', { reason: 'Checkpointed' });
+    expect(store.keys('saved/').filter((key) => key.endsWith('.bin'))).toHaveLength(1);
+  });
+
   it('source file archived: a checkpoint names it, and sends each of the others once', async () => {
     const [origin, store] = [await originWith(SMALL), await originWith(SMALL, { objectLock: true })];
     for (const key of ['b.bin', 'c.bin']) origin.put(key, OTHER);

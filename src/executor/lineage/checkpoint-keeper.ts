@@ -49,7 +49,7 @@ export class CheckpointKeeper {
 
   constructor(private readonly state: DatasetState) {}
 
-  report(): (DatasetReport['checkpoint'] & { warning?: ProblemReport }) | undefined {
+  report(): DatasetReport['checkpoint'] {
     if (!this.#known) return undefined;
     const { written, failure, cleanup } = this.#known;
     return { written, problem: failure?.problem, warning: cleanup?.failure?.problem };

@@ -3,6 +3,7 @@ import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import { workKey } from '../../domain/recipe.ts';
 import type { Partition, Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
+import { isPlainPath } from '../../lineage/sources/selection.ts';
 import { type Slice, SMALL_SLICE_BYTES } from '../../storage/tier.ts';
 import type { DatasetState } from '../dataset/state.ts';
 import type { CheckpointKeeper } from './checkpoint-keeper.ts';
@@ -49,7 +50,8 @@ export class LineageReader {
     const { source, signal, snapshot } = this.state;
     const [first = input] = snapshot?.content.query?.inputs ?? [];
     if (first?.ranged && first.size) await Array.fromAsync(source.read(first, { start: 0, end: 1 }, signal));
-    else if (first && !(await source.find(first, signal))) throw new SnapshotOutdated(`"${first.key}" has gone.`);
+    else if (first && isPlainPath(first.key) && !(await source.find(first, signal)))
+      throw new SnapshotOutdated(`"${first.key}" has gone.`);
   }
 
   /** A file that must be downloaded or computed whole is made on one executor, and read from there. */

@@ -1,6 +1,7 @@
 import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
 import type { Input, SnapshotFile } from '../../domain/snapshot.ts';
 import type { SourceFile } from '../../domain/source-file.ts';
+import { isPlainPath } from '../../lineage/sources/selection.ts';
 import { LATE, within } from '../deadline.ts';
 
 /** pyarrow gives up on a request after 3 s, and the wait for a new snapshot may follow. */
@@ -23,7 +24,13 @@ export class VersionCheck {
   /** Never rejects: if the source cannot say, the snapshot stands. Undefined when there is nothing to wait for. */
   ask(file: SnapshotFile): Promise<void> | undefined {
     const { input } = file;
-    if (input?.version === undefined || input.changing || Date.now() < this.#leftAloneUntilMs) return undefined;
+    if (
+      input?.version === undefined ||
+      input.changing ||
+      !isPlainPath(input.key) ||
+      Date.now() < this.#leftAloneUntilMs
+    )
+      return undefined;
     const asking = this.#asking.get(file) ?? this.#askInTime(file, input).finally(() => this.#asking.delete(file));
     this.#asking.set(file, asking);
     return asking;
