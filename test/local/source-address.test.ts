@@ -1,5 +1,6 @@
 import { GetObjectCommand, ListObjectsV2Command } from '@aws-sdk/client-s3';
 import { afterAll, beforeAll, expect, it } from 'vitest';
+import type { S3Location } from '../../src/api/locations.ts';
 import { cacheCluster, dataset, type Larder, secret, startLarder } from '../support/larder.ts';
 import { type Origin, startOrigin } from '../support/origin.ts';
 
@@ -11,7 +12,7 @@ let origin: Origin;
 beforeAll(async () => {
   origin = await startOrigin({ bucket: 'lake', accessKey: KEY });
   for (const key of ['db/orders/a.csv', 'db/orders/private.txt', 'db/rates.csv']) origin.put(key, `key\n${key}\n`);
-  const s3 = (prefix: string) => ({ ...origin.s3(prefix), secretRef: { name: 'lake' } });
+  const s3 = (prefix: string): S3Location => ({ ...origin.s3(prefix), secretRef: { name: 'lake' } });
   const cluster = 'shared';
   larder = await startLarder({
     manifests: [
