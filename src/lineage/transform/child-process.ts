@@ -5,6 +5,8 @@ import { LAST_WORDS_FD, type Reply, type Request } from './tasks.ts';
 
 // The source runs as TypeScript under test, and as JavaScript once built.
 const MAIN = fileURLToPath(new URL(`./child/main${extname(import.meta.url)}`, import.meta.url));
+/** By default Node only strips types, and refuses a constructor's parameter properties. */
+const SOURCE_FLAGS = MAIN.endsWith('.ts') ? ['--experimental-transform-types'] : [];
 
 /** One child process, which works in one folder and takes one request at a time. */
 export class Child {
@@ -17,7 +19,7 @@ export class Child {
     this.#process = fork(MAIN, {
       cwd: folder,
       env: {},
-      execArgv: ['--max-semi-space-size=2'],
+      execArgv: ['--max-semi-space-size=2', ...SOURCE_FLAGS],
       // DuckDB's own output may hold data, which does not belong in the executor's log.
       stdio: ['ignore', 'ignore', 'ignore', 'ipc', 'pipe'],
     });
