@@ -77,6 +77,8 @@ const datasetReportSchema = z.object({
   outdated: z.array(z.string()).optional(),
   /** The gravest of the reasons why there is no newer snapshot, or why a file cannot be read. */
   problem: problemSchema.optional(),
+  /** Why there is no newer snapshot. */
+  snapshotProblem: problemSchema.optional(),
   /** A `warning` does not keep the checkpoint from counting as written. */
   checkpoint: z
     .object({ written: z.string().optional(), problem: problemSchema.optional(), warning: problemSchema.optional() })
