@@ -16,7 +16,7 @@ export async function churn(): Promise<void> {
   printHeader('large partitions', 'CPU s to admit', 'small files left', 'held, MiB', "Redis's peak, MiB", 'target');
   for (let count = 1; count * bytes.length < SIZES.memoryBytes; count++) {
     const before = cpuSeconds(process.pid);
-    if (!(await held.put('large', String(count), bytes))) throw new Error(`Partition ${count} found no room.`);
+    if (!(await held.put('large', String(count), bytes))) break;
     const took = cpuSeconds(process.pid) - before;
     await storage.resize(SIZES);
     const { ledger } = storage.blocks.memory;

@@ -43,6 +43,7 @@ export class BlockStore {
   reserveFree(bytes: number): boolean {
     if (bytes > this.ledger.freeBytes) return false;
     this.ledger.reservedBytes += bytes;
+    this.fragmentation?.noteAdded();
     return true;
   }
 

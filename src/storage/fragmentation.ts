@@ -4,10 +4,13 @@ import type { TierLedger } from '../domain/tier-ledger.ts';
 import type { Copy } from './tier.ts';
 
 /**
- * A partition has two small keys, its index and its last block, and each can keep less than a block from being used
- * again. Anything more is free memory that the allocator will reuse, though it does not give it back to the system.
+ * The C library's allocator reuses free memory but does not give it back, so not all that is resident is of no use. Beside
+ * each key lies at most one gap that is too small for a block. Whole blocks are counted with a gap of half a block, the
+ * average, and a partition's index and last block with the largest.
  */
-const MOST_BYTES_A_PARTITION = 2 * BLOCK_BYTES;
+function unusableBytes({ totals, reservedBytes }: TierLedger<Copy>): number {
+  return (totals.chargedBytes + reservedBytes) / 2 + totals.partitions * 2 * BLOCK_BYTES;
+}
 
 /**
  * Keeps Redis's resident memory within its container's limit. What is deleted from Redis can stay resident: for a
@@ -16,6 +19,8 @@ const MOST_BYTES_A_PARTITION = 2 * BLOCK_BYTES;
  */
 export class Fragmentation {
   #measuredBytes = 0;
+  /** It only grows between measurements: what deleted keys had tied up stays resident until a purge. */
+  #unusableBytes = 0;
   #deletedSinceBytes = 0;
   #addedSince = false;
   #measuring: Promise<void> | undefined;
@@ -26,8 +31,10 @@ export class Fragmentation {
     private readonly purge: () => Promise<number | undefined>,
   ) {}
 
+  /** A copy, or room for one. */
   noteAdded(): void {
     this.#addedSince = true;
+    this.#charge();
   }
 
   noteDeleted({ chargedBytes }: Copy): void {
@@ -62,12 +69,15 @@ export class Fragmentation {
     this.#addedSince = false;
     const bytes = await this.purge();
     if (bytes === undefined) return;
-    this.#measuredBytes = Math.min(bytes, this.ledger.totals.partitions * MOST_BYTES_A_PARTITION);
+    this.#measuredBytes = bytes;
+    this.#unusableBytes = 0;
     this.#deletedSinceBytes -= deletedBytes;
     this.#charge();
   }
 
   #charge(): void {
-    this.ledger.fragmentedBytes = Math.max(0, this.#measuredBytes + this.#deletedSinceBytes - this.#allowanceBytes);
+    this.#unusableBytes = Math.max(this.#unusableBytes, unusableBytes(this.ledger));
+    const bytes = Math.min(this.#measuredBytes, this.#unusableBytes) + this.#deletedSinceBytes;
+    this.ledger.fragmentedBytes = Math.max(0, bytes - this.#allowanceBytes);
   }
 }

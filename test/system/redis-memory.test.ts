@@ -24,7 +24,8 @@ test.for<[string, () => Promise<string>]>([
   expect(left.length / held.small.length).toBeGreaterThan(0.85);
   expect((await held.get(left[0] ?? expect.fail()))?.equals(SMALL_FILE)).toBe(true);
 
-  for (let at = 1; at < 8; at++) expect(await held.put('large', String(at), LARGE_FILE)).toBeDefined();
+  for (let at = 1; at < 9; at++) await held.put('large', String(at), LARGE_FILE);
+  expect(held.storage.blocks.memory.ledger.totalsOf('large').storedBytes).toBeGreaterThan(0.7 * TIER_BYTES);
   expect(peakBytes(held.redisPid)).toBeGreaterThan(0.9 * TIER_BYTES);
   expect(peakBytes(held.redisPid)).toBeLessThan(redisLimitBytes(TIER_BYTES) - 32 * MIB);
   expect((await held.get(first ?? expect.fail()))?.equals(LARGE_FILE)).toBe(true);
