@@ -31,6 +31,8 @@ jobs:
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
+        # The compatibility tests build the last release from its commit.
+        with: { fetch-depth: 0 }
       - uses: actions/setup-node@v4
         with: { node-version: 20, cache: npm }
       - uses: azure/setup-helm@v4
@@ -39,4 +41,4 @@ jobs:
       - run: npm run typecheck
       - run: npm run generate:check
       - run: helm lint charts/larder
-      - run: npm run test:system -- test/system/packaging.test.ts test/system/start.test.ts
+      - run: npm run test:system -- test/system/packaging.test.ts test/system/start.test.ts test/system/release

@@ -84,7 +84,7 @@ export class Larder {
     /** The manifest's folder, and the working folder of every command. */
     readonly dir: string,
     private readonly ports: PortBlock,
-    private readonly options: LarderOptions,
+    private options: LarderOptions,
   ) {
     this.stateDir = resolve(dir, options.stateDir ?? 'state');
     this.#manifests = options.manifests ?? [];
@@ -116,6 +116,11 @@ export class Larder {
       '--verbose',
     ]);
     await this.up.waitForOutput(/Running until Ctrl-C/);
+  }
+
+  /** Changes the build that later commands and starts run. Undefined is this checkout's. */
+  useProgram(program: LarderOptions['program']): void {
+    this.options = { ...this.options, program };
   }
 
   /** Ends `larder up` and keeps its state. */
