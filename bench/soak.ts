@@ -1,39 +1,71 @@
 /**
- * Random faults under readers that check every byte: `npm run soak -- [MINUTES] [SEED]`.
- * Reads may fail while faults overlap. A wrong byte, or a cluster that does not heal, fails the run.
+ * `npm run soak -- [MINUTES] [SEED] [COMMIT]` runs two checks side by side, on this checkout or on a build of COMMIT.
+ *
+ * - Random faults under readers that check every byte. Reads may fail while faults overlap. A wrong byte, or a cluster
+ *   that does not heal, fails the run.
+ * - Source files that change under pyarrow and Polars. Rows that are neither the old version nor the new fail the run.
  */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../src/domain/problem.ts';
-import { cacheCluster } from '../test/support/larder.ts';
+import { installClients } from '../test/clients/install.ts';
+import { cacheCluster, startLarder } from '../test/support/larder.ts';
 import { startOrigin } from '../test/support/origin.ts';
+import { buildRelease } from '../test/support/release.ts';
 import { seededRandom } from '../test/support/simulation.ts';
 import { printHeader, printRow } from './rig/figures.ts';
-import { larderWith, LONG } from './rig/larder.ts';
+import { LONG } from './rig/larder.ts';
 import { faultsOf } from './soak/faults.ts';
 import { Lake } from './soak/lake.ts';
+import { MovingSource, type Trial, VERDICTS } from './soak/moving-source.ts';
+import { PythonReader } from './soak/python-reader.ts';
+import { CHANGES, makeVersions } from './soak/versions.ts';
 
 const EXECUTORS = 3;
 const READERS = 6;
+/** The cluster that meets no faults. */
+const CALM = { name: 'calm', executors: 2 };
+/** A trial mostly waits, for its dataset or for the source to settle. */
+const TRIALS_AT_ONCE = 3;
 
 process.env.AWS_EC2_METADATA_DISABLED = 'true';
-const [minutes = 10, seed = 1] = process.argv.slice(2).map(Number);
-await using larder = await larderWith(cacheCluster('soak', { replicas: EXECUTORS, memory: '16Mi', lostAfter: '3s' }));
+const [minutes = 10, seed = 1] = process.argv.slice(2, 4).map(Number);
+const commit = process.argv[4];
+if (!(minutes > 0 && Number.isInteger(seed))) throw new Error('Usage: npm run soak -- [MINUTES] [SEED] [COMMIT]');
+
+const clients = await installClients();
 await using stack = new AsyncDisposableStack();
+const larder = stack.adopt(
+  await startLarder({
+    program: commit === undefined ? undefined : (await buildRelease(commit)).program,
+    manifests: [
+      cacheCluster('soak', { replicas: EXECUTORS, memory: '16Mi', lostAfter: '3s' }),
+      cacheCluster(CALM.name, { replicas: CALM.executors, memory: '16Mi' }),
+    ],
+  }),
+  (started) => started.stop(),
+);
+for (const name of ['soak', CALM.name]) await larder.waitForCluster(name);
 const origin = stack.adopt(await startOrigin(), (started) => started.close());
 const lake = new Lake(larder, origin, 'soak');
 await lake.start(EXECUTORS);
 
+const startPython = (): PythonReader => new PythonReader({ ...clients.env, POLARS_TEMP_DIR: `${larder.dir}/polars` });
+const calmOrigin = stack.adopt(await startOrigin({ delayMs: 20 }), (started) => started.close());
+const moving = new MovingSource(larder, calmOrigin, CALM, await makeVersions(larder, stack.use(startPython())));
+
 const endsAt = performance.now() + minutes * 60_000;
-const counts = { reads: 0, bytes: 0, failed: 0, wrong: 0 };
+const counts = { reads: 0, bytes: 0, outdated: 0, failed: 0, wrong: 0 };
 const injected = new Map<string, number>();
+const trials: Trial[] = [];
 
 async function read(random: (below: number) => number): Promise<void> {
   while (performance.now() < endsAt) {
-    const outcome = await lake.readSomething(random).catch(() => undefined);
+    const outcome = await lake.readSomething(random).catch((error: unknown) => {
+      counts[(error as Error).name === 'PreconditionFailed' ? 'outdated' : 'failed']++;
+    });
     counts.reads++;
     counts.bytes += outcome?.bytes ?? 0;
     if (outcome?.wrong !== undefined) console.error(`wrong bytes (${++counts.wrong}): ${outcome.wrong}`);
-    if (!outcome) counts.failed++;
     await sleep(outcome ? 5 : 250);
   }
 }
@@ -52,15 +84,38 @@ async function disturb(random: (below: number) => number): Promise<void> {
   }
 }
 
+async function changeSources(random: (below: number) => number): Promise<void> {
+  using python = startPython();
+  while (performance.now() < endsAt) {
+    const trial = await moving.trial(python, random);
+    trials.push(trial);
+    if (trial.wrong !== undefined) console.error(`wrong rows: ${trial.wrong}`);
+  }
+}
+
 await Promise.all([
   disturb(seededRandom(seed)),
   ...Array.from({ length: READERS }, (_, at) => read(seededRandom(seed * 100 + at))),
+  ...Array.from({ length: TRIALS_AT_ONCE }, (_, at) => changeSources(seededRandom(seed * 100 + READERS + at))),
 ]);
 printHeader('fault', 'times');
 for (const [name, times] of [...injected].sort()) printRow(name, times);
-printHeader('reads', 'GiB checked', 'failed (no retries)', 'with a wrong byte');
-printRow(String(counts.reads), counts.bytes / 2 ** 30, String(counts.failed), String(counts.wrong));
+printHeader(
+  'reads',
+  'GiB checked',
+  'told of a changed file (412)',
+  'failed otherwise (no retries)',
+  'with a wrong byte',
+);
+printRow(String(counts.reads), counts.bytes / 2 ** 30, ...[counts.outdated, counts.failed, counts.wrong].map(String));
+printHeader('under pyarrow or Polars, a file was', ...VERDICTS.map((verdict) => `got ${verdict}`));
+for (const change of CHANGES) {
+  const verdicts = trials.filter((trial) => trial.change === change).map(({ verdict }) => verdict);
+  printRow(change, ...VERDICTS.map((verdict) => verdicts.filter((each) => each === verdict).length));
+}
 await larder.waitForCluster('soak', 'Ready', LONG);
 await lake.checkHealed();
 console.log('\nThe cluster healed, and serves the latest version of every file.');
-process.exitCode = counts.wrong === 0 ? 0 : 1;
+const wrongTrials = trials.filter(({ wrong }) => wrong !== undefined).length;
+console.log(`${counts.wrong} reads had a wrong byte, and ${wrongTrials} of ${trials.length} trials had wrong rows.`);
+process.exitCode = counts.wrong + wrongTrials === 0 ? 0 : 1;

@@ -20,15 +20,17 @@ export function faultsOf(origin: Origin, lake: Lake, random: (below: number) => 
       await sleep(500 + random(3000));
       origin.heal();
     };
+  const freeze = async (pid: number): Promise<void> => {
+    process.kill(pid, 'SIGSTOP');
+    await sleep(500 + random(7000));
+    process.kill(pid, 'SIGCONT');
+  };
   return {
     'executor killed': ({ pid }) => process.kill(pid, 'SIGKILL'),
     'executor stopped': ({ pid }) => process.kill(pid, 'SIGTERM'),
     'Redis killed': ({ redisPid }) => process.kill(redisPid, 'SIGKILL'),
-    'executor frozen': async ({ pid }) => {
-      process.kill(pid, 'SIGSTOP');
-      await sleep(500 + random(7000));
-      process.kill(pid, 'SIGCONT');
-    },
+    'executor frozen': ({ pid }) => freeze(pid),
+    'Redis frozen': ({ redisPid }) => freeze(redisPid),
     'bit flipped': onDisk(async (path) => {
       await using file = await open(path, 'r+');
       const position = random((await file.stat()).size);
