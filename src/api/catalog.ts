@@ -65,6 +65,8 @@ const datasetSchema = z.object({
   /** A digest of the source and the transform. */
   lineageId: z.string(),
   source: sourceSchema,
+  /** Where an S3 source with no transform lies. It is known even while `source` is blocked. */
+  sourceAddress: z.object({ bucket: z.string(), prefix: z.string() }).optional(),
   include: z.string().optional(),
   readOptions: readOptionsSchema,
   sql: z.string().optional(),

@@ -68,6 +68,7 @@ export function planDataset(
     signed && signed.unsigned === unsignedSourceId(spec.source) ? signed.sourceId : sourceIdOf(spec.source);
   const annotations = metadata.annotations ?? {};
   const { checkpoint, transform } = spec;
+  const { s3 } = spec.source;
   const entry = {
     uid: metadata.uid,
     name: metadata.name,
@@ -75,6 +76,7 @@ export function planDataset(
     sourceId,
     lineageId: transform ? digest(sourceId, transform.sql, readOptions) : sourceId,
     source: orBlocked(() => planSource(dataset, around)),
+    sourceAddress: s3 && !transform ? { bucket: s3.bucket, prefix: s3.prefix ?? '' } : undefined,
     include: spec.source.include,
     readOptions,
     sql: transform?.sql,

@@ -88,6 +88,13 @@ describe.concurrent('one read is of one version', () => {
     expect((await bodyOf(await ask('whole/a'))).equals(NEW)).toBe(true);
   });
 
+  it('larder show starts again on the new version of a file that it finds changed', async () => {
+    const origin = await originWith({ 'a.csv': 'word\nstale\n' });
+    await persist('shown', { s3: origin.s3() });
+    origin.put('a.csv', 'word\nfresh\nfresher\n');
+    expect((await larder.run(['show', 'shown'])).stdout).toContain('fresher');
+  });
+
   it('the snapshot answers a HEAD without the source when the file is cached, or the source is down', async () => {
     const origin = await originWith({ cached: 'old', cold: 'old' });
     await persist('pinned', { s3: origin.s3() }, { storageLevel: 'DISK_ONLY_2' });

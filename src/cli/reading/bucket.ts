@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { GetObjectCommand, HeadBucketCommand, paginateListObjectsV2, S3Client } from '@aws-sdk/client-s3';
 import type { AccessKey } from '../../api/catalog.ts';
 import { DEFAULT_REGION } from '../../domain/catalog-plan.ts';
-import { messageOf, Problem } from '../../domain/problem.ts';
+import { messageOf, Problem, SnapshotOutdated } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 
 /** An executor answers 503 while it lists or computes, and a forward drops a connection when its pod restarts. */
@@ -97,6 +97,7 @@ export class Bucket {
     const { bucket } = this.access;
     const cause = messageOf(error).replace(/\.$/, '');
     const message = `s3://${bucket}/${key} cannot be read: ${cause}. Try again, or see: larder describe ${bucket}`;
+    if (error instanceof Error && error.name === 'PreconditionFailed') return new SnapshotOutdated(message, error);
     return Problem.transient('ReadFailed', message, error);
   }
 }

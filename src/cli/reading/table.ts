@@ -1,10 +1,15 @@
+import pRetry, { type Options } from 'p-retry';
 import type { PersistedDataset } from '../../api/persisted-dataset.ts';
 import { type ReadOptions, readOptionsSchema } from '../../api/read-options.ts';
+import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { LakeTable } from '../../lineage/lake/table.ts';
 import { formatOf, isData } from '../../lineage/transform/table/file-key.ts';
 import type { Session } from '../session.ts';
 import { Bucket, type BucketFile } from './bucket.ts';
 import { pinServedTable } from './served-table.ts';
+
+/** When a file turns out to have changed, the work starts again on the next snapshot. */
+const ON_CHANGE: Options = { retries: 3, shouldRetry: ({ error }) => error instanceof SnapshotOutdated };
 
 /** A dataset's files, seen as rows. */
 export interface Table {
@@ -25,11 +30,13 @@ export async function withTable<T>(
   const key = await runtime.readerKey(metadata);
   const bucket = new Bucket({ bucket: metadata.name, endpoint: await runtime.connect(metadata), key });
   try {
-    const { files: listed, table: lake } = await pinServedTable(dataset, bucket);
-    const files = listed.filter(({ key, sizeBytes }) => (lake ? lake.live.has(key) : isData(key) && sizeBytes > 0));
-    // A source's options describe what a transform reads, not what it writes.
-    const options = readOptionsSchema.parse(spec.transform ? {} : spec.source);
-    return await work({ bucket, files, lake, options: lake ? { ...options, format: 'parquet' } : options });
+    return await pRetry(async () => {
+      const { files: listed, table: lake } = await pinServedTable(dataset, bucket);
+      const files = listed.filter(({ key, sizeBytes }) => (lake ? lake.live.has(key) : isData(key) && sizeBytes > 0));
+      // A source's options describe what a transform reads, not what it writes.
+      const options = readOptionsSchema.parse(spec.transform ? {} : spec.source);
+      return work({ bucket, files, lake, options: lake ? { ...options, format: 'parquet' } : options });
+    }, ON_CHANGE);
   } finally {
     bucket.close();
   }

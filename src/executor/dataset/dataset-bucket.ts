@@ -1,13 +1,13 @@
 import type { AccessKey } from '../../api/catalog.ts';
 import { Problem } from '../../domain/problem.ts';
-import type { Snapshot } from '../../domain/snapshot.ts';
+import type { Snapshot, SnapshotContent } from '../../domain/snapshot.ts';
+import { SOLE_OBJECT } from '../../lineage/sources/s3/s3-source.ts';
 import type { Coordinator } from '../lineage/coordinator.ts';
 import type { ErrorKind } from '../meter.ts';
 import type { Freshness } from '../read/freshness.ts';
 import type { ObjectReader } from '../read/object-reader.ts';
-import type { Bucket, Listing, ObjectRequest, SourceAddress } from '../s3/bucket.ts';
+import type { Bucket, Listing, ObjectRequest, Origin, SourceAddress } from '../s3/bucket.ts';
 import { STATUS } from '../s3/errors.ts';
-import { AddressKeeper, originOf } from './address-keeper.ts';
 import type { DatasetState } from './state.ts';
 
 function kindOf(code: string): ErrorKind {
@@ -17,19 +17,21 @@ function kindOf(code: string): ErrorKind {
   return status === 503 || status === 424 ? 'busy' : 'request';
 }
 
+function originOf({ files, query }: SnapshotContent): Origin {
+  if (query !== undefined) return 'query';
+  return files[0]?.input?.version?.startsWith(SOLE_OBJECT) ? 'object' : 'folder';
+}
+
 /** A dataset as the S3 gateway sees it. */
 export class DatasetBucket implements Bucket {
   #listed: { snapshot: Snapshot; listing: Listing } | undefined;
-  readonly #addresses: AddressKeeper;
 
   constructor(
     private readonly state: DatasetState,
     private readonly coordinator: Coordinator,
     private readonly freshness: Freshness,
     private readonly reader: ObjectReader,
-  ) {
-    this.#addresses = new AddressKeeper(state);
-  }
+  ) {}
 
   get name(): string {
     return this.state.entry.name;
@@ -48,7 +50,7 @@ export class DatasetBucket implements Bucket {
   }
 
   get address(): SourceAddress | undefined {
-    return this.#addresses.current();
+    return this.state.entry.sourceAddress;
   }
 
   listing(request?: ObjectRequest | 'list'): Listing | Promise<Listing> {

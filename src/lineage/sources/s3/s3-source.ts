@@ -11,7 +11,7 @@ import { Bucket, type ListedObject, s3Label, type Wording } from './bucket.ts';
 import { explainRefusal } from './refusal.ts';
 
 /** Starts the version of a file that the prefix itself names. An executor that reads it may never have listed it. */
-const SOLE_OBJECT = 'object:';
+export const SOLE_OBJECT = 'object:';
 /** Ends the empty objects with which Hadoop marks folders. */
 const FOLDER_SUFFIX = '_$folder$';
 const ONCE = { once: true };
