@@ -85,6 +85,8 @@ spec:
               x-kubernetes-validations:
                 - rule: "!(has(self.cluster) && has(self.executors))"
                   message: give cluster (a shared one) or executors (its own), not both
+                - rule: "!(has(self.transform) && has(self.refresh) && has(self.refresh.onMiss) && self.refresh.onMiss)"
+                  message: "refresh.onMiss is for a dataset without a transform, whose keys are the source's: use refresh.interval"
               properties:
                 source:
                   type: object
@@ -301,15 +303,19 @@ spec:
                     - Eager
                 refresh:
                   type: object
-                  description: Follows changes in the source. Without it, the snapshot stays until `larder refresh`.
-                  required:
-                    - interval
+                  description: Follows changes in the source. Without it, the snapshot stays until `larder refresh`, or until a read finds a file changed.
+                  x-kubernetes-validations:
+                    - rule: has(self.interval) || has(self.onMiss)
+                      message: give interval or onMiss
                   properties:
                     interval:
                       type: string
+                      description: The time between listings of the source.
                       maxLength: 24
                       pattern: ^(?:[1-9][0-9]*(?:ms|s|m|h|d))(?:[0-9]+(?:ms|s|m|h))*$
-                      description: The time between listings of the source.
+                    onMiss:
+                      type: boolean
+                      description: Looks in the source for a key that the snapshot lacks, and takes a new snapshot if it is there.
                 checkpoint:
                   type: object
                   description: Where to keep a durable copy, which then replaces the lineage.
@@ -635,6 +641,22 @@ spec:
                       type:
                         type: string
                         description: Its DuckDB type.
+                table:
+                  type: object
+                  description: The version that is read, when the source is a Delta or Iceberg table.
+                  required:
+                    - format
+                    - version
+                  properties:
+                    format:
+                      type: string
+                      enum:
+                        - Delta
+                        - Iceberg
+                      description: The table's format.
+                    version:
+                      type: string
+                      description: Delta's version, or the id of Iceberg's snapshot.
                 lineage:
                   type: object
                   description: How a lost partition is made again.
@@ -650,6 +672,19 @@ spec:
                       description: "Where the data comes from: URLs, or `dataset:NAME`."
                       items:
                         type: string
+                    signedUrls:
+                      type: object
+                      description: Lets presigned URLs be renewed without dropping what is cached.
+                      required:
+                        - unsigned
+                        - sourceId
+                      properties:
+                        unsigned:
+                          type: string
+                          description: The digest of the source without the signatures of its URLs.
+                        sourceId:
+                          type: string
+                          description: The digest that the source keeps while only those signatures change.
                     transform:
                       type: string
                       description: "`Narrow` runs per input file; `Wide` runs once."
