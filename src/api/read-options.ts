@@ -8,7 +8,12 @@ const rowCount = z.int().min(0).max(10_000);
 const csvSchema = z.strictObject({
   delimiter: z.string().min(1).max(4).optional().describe('What separates fields. Found from the file unless given.'),
   quote: z.string().max(1).optional().describe('What encloses a field: `"` unless given. Empty turns quoting off.'),
-  escape: z.string().min(1).max(1).optional().describe('What precedes a quote inside a field: a quote unless given.'),
+  escape: z
+    .string()
+    .min(1)
+    .max(1)
+    .optional()
+    .describe("What precedes a quote inside a field: a quote, or Spark's backslash. Found from the file unless given."),
   header: z
     .boolean()
     .optional()
@@ -17,12 +22,25 @@ const csvSchema = z.strictObject({
   skipUnitRows: rowCount.optional().describe('The number of rows to leave out just below the header, such as units.'),
   skipFooterRows: rowCount.optional().describe('The number of rows to leave out at the end, such as totals and notes.'),
   padShortRows: z.boolean().optional().describe('Fills a row that has too few fields with NULL, instead of stopping.'),
+  keepEmptyRows: z
+    .boolean()
+    .optional()
+    .describe('Whether a row of empty fields, such as `,,`, is a row of NULLs or is left out.'),
   decimalSeparator: z.enum(['.', ',']).optional().describe('Settles numbers such as `1,234` and `1.234`.'),
   nullValues: z
     .array(z.string().max(64))
     .max(32)
     .optional()
     .describe('Values that mean NULL in every column. An empty field always does.'),
+});
+
+const jsonSchema = z.strictObject({
+  orient: z
+    .enum(['records', 'columns'])
+    .optional()
+    .describe(
+      "`records`: each object is a row. `columns`: one object holds the columns, as pandas's `to_json` writes.",
+    ),
 });
 
 /**
@@ -55,6 +73,7 @@ export const readOptionFields = {
     .optional()
     .describe('Types by column name, in place of those found from the files. `VARCHAR` keeps text as it is written.'),
   csv: csvSchema.optional().describe('How CSV and TSV files are laid out, where the files leave doubt.'),
+  json: jsonSchema.optional().describe('How JSON files are laid out, where the files leave doubt.'),
 };
 
 export const readOptionsSchema = z.object(readOptionFields);

@@ -4,7 +4,8 @@ import { usageError } from '../exit.ts';
 import { didYouMean } from '../spelling.ts';
 
 const CSV_NAMES = Object.keys(readOptionFields.csv.unwrap().shape).map((name) => `csv.${name}`);
-const NAMES = [...Object.keys(readOptionFields), ...CSV_NAMES];
+const JSON_NAMES = Object.keys(readOptionFields.json.unwrap().shape).map((name) => `json.${name}`);
+const NAMES = [...Object.keys(readOptionFields), ...CSV_NAMES, ...JSON_NAMES];
 
 /** Sets each `--option`, such as `dateOrder=DMY`, `csv.delimiter=;` or `columnTypes.zip=VARCHAR`, on a source. */
 export function withReadOptions<T extends object>(source: T, options: string[]): T {

@@ -26,3 +26,10 @@ export function typeName(type: DataType): string {
 export function columnId(index: number): string {
   return `c${index}`;
 }
+
+/** A type as `json_transform` takes it. */
+export function jsonStructure(type: DataType): string {
+  if (typeof type === 'string' || 'map' in type) return JSON.stringify(typeName(type));
+  if ('list' in type) return `[${jsonStructure(type.list)}]`;
+  return `{${type.struct.map(([name, field]) => `${JSON.stringify(name)}:${jsonStructure(field)}`).join(',')}}`;
+}

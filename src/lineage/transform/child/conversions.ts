@@ -1,7 +1,8 @@
-import { literal, typeName } from '../sql-text.ts';
+import { jsonStructure, literal, typeName } from '../sql-text.ts';
 import { type DataType, TEXT, UNKNOWN } from '../table/data-type.ts';
 import type { FileColumn, TableColumn } from '../table/profile.ts';
-import { castsAsWritten, presentValue, SPELLINGS } from '../table/spellings.ts';
+import { presentValue, type Spelling, spellingOf } from '../table/spellings.ts';
+import { exactCast } from './exact-cast.ts';
 
 export interface Conversion {
   target: TableColumn;
@@ -9,40 +10,41 @@ export interface Conversion {
   key: string;
 }
 
+/** SQL for a column of CSV or JSON as the table's type. It is kept short, since DuckDB plans it for every column. */
 export function fromText(text: string, column: FileColumn, conversion: Conversion): string {
-  const { type } = conversion.target;
+  const { type, declared } = conversion.target;
   if (type === TEXT) return text;
-  const value = presentValue(text);
-  if (typeof type !== 'string') return `json_transform(${value}, ${literal(jsonStructure(type))})`;
-  const spelling = SPELLINGS.find((each) => each.style === column.style && each.type === column.type);
-  const converted = cast(spelling?.castable(value) ?? value, column.type, conversion);
-  if (type !== column.type || !castsAsWritten(column.style)) return converted;
-  // Most values need no trimming or respelling, which cost more than the cast. DuckDB casts "- " to 0.
-  return `coalesce(CASE WHEN NOT suffix(${text}, ' ') THEN TRY_CAST(${text} AS ${type}) END, ${converted})`;
+  if (column.type === UNKNOWN) return cast('NULL', UNKNOWN, conversion);
+  if (typeof type !== 'string') return `json_transform(${text}, ${literal(jsonStructure(type))})`;
+  const spelling = spellingOf(column);
+  if (declared && type !== column.type) {
+    const value = presentValue(text);
+    return cast(spelling?.castable(value) ?? value, TEXT, conversion);
+  }
+  const own = spelling ? spelt(text, spelling) : `CAST(${text} AS ${typeName(column.type)})`;
+  return type === column.type ? own : cast(own, column.type, conversion);
+}
+
+/** The profile has proved that each value has the spelling or marks a missing one, which no cast takes. */
+function spelt(text: string, { style, type, castable }: Spelling): string {
+  const respelt = `TRY_CAST(${castable(`trim(${text})`)} AS ${type})`;
+  // Most doubles need no respelling, which costs more than the cast.
+  return style === '.' && type === 'DOUBLE' ? `coalesce(TRY_CAST(${text} AS DOUBLE), ${respelt})` : respelt;
 }
 
 export function cast(value: string, from: DataType, { target, key }: Conversion): string {
   const type = typeName(target.type);
-  const stopIf = (condition: string, fault: string): string => {
+  const stop = (fault: string): string => {
     const parts = [key, literal(`, column "${target.name}": "`), `CAST(${value} AS VARCHAR)`, literal(`" ${fault}`)];
-    return `CASE WHEN ${condition} THEN error(concat(${parts.join(', ')})) ELSE TRY_CAST(${value} AS ${type}) END`;
+    return `error(concat(${parts.join(', ')}))`;
   };
   if (target.declared && from !== UNKNOWN) {
-    // A cast to an integer would round a fraction.
-    const rounds = /^(INTEGER|BIGINT)$/.test(type) ? ` OR TRY_CAST(${value} AS DOUBLE) % 1 <> 0` : '';
-    const fault = `is not of type ${type}. Change spec.source.columnTypes, or add it to spec.source.csv.nullValues.`;
-    return stopIf(`${value} IS NOT NULL AND (TRY_CAST(${value} AS ${type}) IS NULL${rounds})`, fault);
+    const fault = `is not of type ${type} as it stands. Change spec.source.columnTypes, or add it to spec.source.csv.nullValues.`;
+    return `CASE WHEN ${value} IS NOT NULL THEN coalesce(${exactCast(value, from, type)}, ${stop(fault)}) END`;
   }
   if (type === 'DOUBLE' && /^(U?BIGINT|DECIMAL\(38,0\))$/.test(typeName(from))) {
     const fault = 'would lose digits as the DOUBLE that other files have. Give the type in spec.source.columnTypes.';
-    return stopIf(`abs(CAST(${value} AS HUGEINT)) > ${2 ** 53}`, fault);
+    return `CASE WHEN abs(CAST(${value} AS HUGEINT)) > ${2 ** 53} THEN ${stop(fault)} ELSE TRY_CAST(${value} AS DOUBLE) END`;
   }
   return `CAST(${value} AS ${type})`;
-}
-
-/** A type as `json_transform` takes it. */
-function jsonStructure(type: DataType): string {
-  if (typeof type === 'string' || 'map' in type) return JSON.stringify(typeName(type));
-  if ('list' in type) return `[${jsonStructure(type.list)}]`;
-  return `{${type.struct.map(([name, field]) => `${JSON.stringify(name)}:${jsonStructure(field)}`).join(',')}}`;
 }

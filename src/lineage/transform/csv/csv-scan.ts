@@ -3,16 +3,21 @@ import type { Workspace } from '../child/workspace.ts';
 import type { LocalFile } from '../engine.ts';
 import { columnId, literal, literalList } from '../sql-text.ts';
 import type { CsvShape } from '../table/profile.ts';
-import { MAX_ROW_BYTES, readRecords } from './records.ts';
+import { MAX_ROW_BYTES, newTally, readRecords } from './records.ts';
 
 const BATCH_CHARACTERS = 2 ** 16;
 const TIDY = { delimiter: ',', quote: '"', escape: '"', header: false };
 
 /** The name of a file that `csvScan` reads: the input itself if it is regular, or else a tidied copy. */
-export async function readableCsv(file: LocalFile, shape: CsvShape, workspace: Workspace): Promise<string> {
+export async function readableCsv(
+  file: LocalFile,
+  shape: CsvShape,
+  workspace: Workspace,
+  tally = newTally(),
+): Promise<string> {
   if (!shape.irregular) return workspace.link(file);
   const name = workspace.nameFor(file.key);
-  await writeFile(name, tidied(readRecords(file, shape)));
+  await writeFile(name, tidied(readRecords(file, shape, tally)));
   return name;
 }
 

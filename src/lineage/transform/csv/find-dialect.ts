@@ -1,95 +1,111 @@
-import { parse } from 'csv-parse/sync';
 import type { ReadOptions } from '../../../api/read-options.ts';
 import { Problem } from '../../../domain/problem.ts';
+import type { LocalFile } from '../engine.ts';
 import { extensionOf } from '../table/file-key.ts';
-import type { CsvDialect } from '../table/profile.ts';
-import { isBlank, parserOptions } from './records.ts';
-import { findHeader, type Row } from './find-header.ts';
+import type { CsvDialect, TextStorage } from '../table/profile.ts';
+import { readText } from '../text/text-file.ts';
+import { findHeader } from './find-header.ts';
+import { findQuoting } from './find-quoting.ts';
+import { skipLines } from './records.ts';
+import { headOf, type Row, rowsOf, usualWidth } from './sample.ts';
+import { isSparkPart } from './spark-part.ts';
 
 const DELIMITERS = [',', ';', '\t', '|'];
-const SAMPLE_ROWS = 200;
 
-export interface Head {
-  key: string;
-  /** The start of the file, ending with a line. */
-  text: string;
+type CsvOptions = NonNullable<ReadOptions['csv']>;
+
+export interface Layout {
+  dialect: CsvDialect;
+  /** None for a file with no rows. */
+  names: string[];
+  /** Some quotes enclose no field. */
+  looseQuotes: boolean;
 }
 
-/** How a file is laid out, and what its columns are called. A file with no rows has no names. */
-export function findDialect(head: Head, options: ReadOptions['csv'] = {}): { dialect: CsvDialect; names: string[] } {
+/** How a file is laid out, and what its columns are called. */
+export async function findDialect(file: LocalFile, storage: TextStorage, options: CsvOptions): Promise<Layout> {
+  const { key } = file;
+  const head = await headOf(readText(file, storage), options.skipRows ?? 0);
   // Excel reads, and some programs write, a first line that names the delimiter.
-  const announced = /^"?sep=(.)"?[\r\n]/i.exec(head.text)?.[1];
-  const quote = options.quote ?? '"';
-  const layout: CsvDialect = {
+  const announced = /^"?sep=(.)"?[\r\n]/i.exec(head)?.[1];
+  const { quote = '"', escape = quote } = options;
+  const given: CsvDialect = {
     delimiter: ',',
     quote,
-    escape: options.escape ?? (quote === '"' && escapesWithBackslash(head.text) ? '\\' : quote),
+    escape,
     header: options.header ?? true,
     skipLines: options.skipRows ?? (announced === undefined ? 0 : 1),
     skipUnitRows: options.skipUnitRows ?? 0,
     skipFooterRows: options.skipFooterRows ?? 0,
     padShortRows: options.padShortRows ?? false,
     spaced: false,
+    keepEmptyRows: options.keepEmptyRows,
   };
-  layout.delimiter = options.delimiter ?? announced ?? findDelimiter(head, layout);
-  layout.spaced = isSpaced(rowsOf(head, layout));
-  const rows = rowsOf(head, layout);
+  given.delimiter = options.delimiter ?? announced ?? findDelimiter(key, head, given, options);
+  given.spaced = !isSparkPart(key) && isSpaced(rowsOf(head, { ...given, quote: '' }), quote);
+  const read = (): AsyncIterable<string> => skipLines(readText(file, storage), given.skipLines);
+  const { loose, ...quoting } = await findQuoting({ key, read }, given, options);
+  const dialect = { ...given, ...quoting };
+
+  const rows = rowsOf(head, dialect);
   const { width } = usualWidth(rows);
-  const first = findHeader(head.key, rows, width, options);
-  if (!first) return { dialect: layout, names: [] };
+  const first = findHeader(key, rows, width, options);
+  if (!first) return { dialect, names: [], looseQuotes: loose };
   const widest = Math.max(...rows.map(({ fields }) => fields.length));
-  const names = layout.header ? first.fields : Array<string>(layout.padShortRows ? widest : width).fill('');
-  return { dialect: { ...layout, skipLines: first.line - 1 }, names };
+  const names = dialect.header ? first.fields : Array<string>(dialect.padShortRows ? widest : width).fill('');
+  // Without a header, empty rows at the top are judged with those below.
+  if (dialect.header) dialect.skipLines = first.line - 1;
+  // One column has no delimiter to tell a row from an empty line, so programs write its NULL as "".
+  if (names.length === 1) dialect.keepEmptyRows ??= true;
+  return { dialect, names, looseQuotes: loose };
 }
 
-/** Spark writes a quote inside a field as `\"`. Doubled quotes, or a backslash that ends a field, say otherwise. */
-function escapesWithBackslash(text: string): boolean {
-  return /\\"[^,;\t|\r\n"]/.test(text) && !/[^\\,;\t|\r\n"]""[^,;\t|\r\n]/.test(text);
+/**
+ * Rows of `a, b, c`. A writer of those may still put no space before a quote, so most fields are enough. Values that
+ * start with a space of their own are below a header that has none.
+ */
+function isSpaced(rows: Row[], quote: string): boolean {
+  const laterFields = ({ fields }: Row): string[] => fields.slice(1).filter((field) => field !== '');
+  const later = rows.flatMap(laterFields);
+  const spaced = later.filter((field) => field.startsWith(' '));
+  const isInFirstRow = rows
+    .map(laterFields)
+    .find((fields) => fields.length > 0)
+    ?.some((field) => field.startsWith(' '));
+  const isBeforeQuote = quote !== '' && spaced.some((field) => field.startsWith(` ${quote}`));
+  return spaced.length > later.length * 0.75 && (isInFirstRow === true || isBeforeQuote);
 }
 
-/** Rows of `a, b, c`. A writer of those may still put no space before a quote, so most fields are enough. */
-function isSpaced(rows: Row[]): boolean {
-  const later = rows.flatMap(({ fields }) => fields.slice(1)).filter((field) => field !== '');
-  return later.filter((field) => field.startsWith(' ')).length > later.length * 0.75;
-}
-
-function rowsOf({ text }: Head, dialect: CsvDialect): Row[] {
-  const rows: Row[] = [];
-  const lines = text.split(/(?<=\n|\r(?!\n))/).slice(dialect.skipLines);
-  let line = dialect.skipLines + 1;
-  // The sample may end inside a quoted field. A real fault is reported when the whole file is read.
-  const records = parse(lines.join(''), { ...parserOptions(dialect), to: SAMPLE_ROWS, skip_records_with_error: true });
-  for (const fields of records) {
-    rows.push({ line, fields });
-    line += fields.join(',').split(/\r\n|\r|\n/).length;
-  }
-  return rows;
-}
-
-/** The commonest number of fields, and the share of rows that have it. */
-function usualWidth(rows: Row[]): { width: number; share: number } {
-  const filled = rows.filter(({ fields }) => !isBlank(fields));
-  // A long title may have more lines than a short table.
-  const belowTitle = filled.slice(filled.findLastIndex(({ fields }) => fields.length === 1) + 1);
-  const isTitled =
-    belowTitle.length > 1 && filled.slice(0, -belowTitle.length).every(({ fields }) => fields.length === 1);
-  const [usual] = [...Map.groupBy(isTitled ? belowTitle : filled, ({ fields }) => fields.length)].sort(
-    ([widthA, a], [widthB, b]) => b.length - a.length || widthB - widthA,
+function findDelimiter(key: string, head: string, layout: CsvDialect, options: CsvOptions): string {
+  // The quoting is not known yet, so each delimiter gets the one that suits it better.
+  const escapes = options.escape === undefined && head.includes('\\"') ? [layout.escape, '\\'] : [layout.escape];
+  const trials = DELIMITERS.filter((delimiter) => head.includes(delimiter))
+    .flatMap((delimiter) =>
+      escapes.map((escape) => {
+        const rows = rowsOf(head, { ...layout, delimiter, escape });
+        return { delimiter, rows, ...usualWidth(rows) };
+      }),
+    )
+    .sort((a, b) => b.share - a.share || b.rows.length - a.rows.length || b.width - a.width)
+    .filter(({ delimiter }, index, all) => all.findIndex((other) => other.delimiter === delimiter) === index);
+  // Where the table is known to start, a delimiter that is not in its first row is part of the values.
+  const isStartKnown = options.skipRows !== undefined && !layout.padShortRows;
+  const [best, ...others] = trials.filter(
+    ({ width, rows }) => (isStartKnown ? (rows[0]?.fields.length ?? 0) : width) > 1,
   );
-  return usual ? { width: usual[0], share: usual[1].length / filled.length } : { width: 0, share: 0 };
-}
-
-function findDelimiter(head: Head, layout: CsvDialect): string {
-  const [best, next] = DELIMITERS.filter((delimiter) => head.text.includes(delimiter))
-    .map((delimiter) => ({ delimiter, ...usualWidth(rowsOf(head, { ...layout, delimiter })) }))
-    .filter(({ width }) => width > 1)
-    .sort((a, b) => b.share - a.share || b.width - a.width);
-  if (!best) return ',';
-  if (next?.share !== best.share || next.width !== best.width) return best.delimiter;
-  if (extensionOf(head.key) === 'tsv' && [best, next].some(({ delimiter }) => delimiter === '\t')) return '\t';
-  const choices = [best, next].map(({ delimiter }) => JSON.stringify(delimiter)).join(' or ');
+  if (!best) {
+    const splitting = trials.filter(({ rows }) => isStartKnown && rows.some(({ fields }) => fields.length > 1));
+    return [...DELIMITERS, '\x1f'].find((each) => !splitting.some(({ delimiter }) => delimiter === each)) ?? ',';
+  }
+  const level = others.filter(({ share }) => share === best.share);
+  if (extensionOf(key) === 'tsv' && [best, ...level].some(({ delimiter }) => delimiter === '\t')) return '\t';
+  // Names seldom hold another delimiter more often than their own. Values do.
+  const hasNames = options.header ?? !isSparkPart(key);
+  const rival = level.find(({ width }) => width === best.width || !hasNames);
+  if (!rival) return best.delimiter;
+  const choices = [best, rival].map(({ delimiter }) => JSON.stringify(delimiter)).join(' or ');
   throw Problem.stalled(
     'AmbiguousInput',
-    `${head.key}: its fields may be separated by ${choices}. Set spec.source.csv.delimiter.`,
+    `${key}: its fields may be separated by ${choices}. Set spec.source.csv.delimiter.`,
   );
 }

@@ -2,8 +2,9 @@ import { pipeline, Readable } from 'node:stream';
 import { CsvError, type Options, parse } from 'csv-parse';
 import { Problem } from '../../../domain/problem.ts';
 import type { LocalFile } from '../engine.ts';
-import type { CsvDialect, CsvShape } from '../table/profile.ts';
+import type { CsvDialect, CsvShape, LeftOut } from '../table/profile.ts';
 import { readText } from '../text/text-file.ts';
+import { isSameRow } from './header-evidence.ts';
 
 export const MAX_ROW_BYTES = 2 * 2 ** 20;
 
@@ -26,25 +27,46 @@ export function isBlank(fields: string[]): boolean {
   return fields.every((field) => field.trim() === '' || field === '\x1a');
 }
 
+/** What a reading of the whole file has left out. */
+export interface Tally extends LeftOut {
+  /** The first row of empty fields that has values below it. */
+  innerEmptyRowLine?: number;
+  hasInnerEmptyLine: boolean;
+}
+
+export function newTally(): Tally {
+  return { blankRows: 0, repeatedHeaders: 0, hasInnerEmptyLine: false };
+}
+
 /** The rows of values, each as wide as the header: no title, header, units, blank row or footer. */
-export async function* readRecords(file: LocalFile, shape: CsvShape): AsyncGenerator<string[]> {
+export async function* readRecords(file: LocalFile, shape: CsvShape, tally: Tally): AsyncGenerator<string[]> {
   const { dialect } = shape;
-  const text = Readable.from(skipLines(readText(file, shape), dialect.skipLines));
-  // An error reaches the loop below through the parser.
-  const parser = pipeline(text, parse(parserOptions(dialect)), () => undefined);
   const held: { line: number; fields: string[] }[] = [];
   let header: string[] | undefined;
   let unitRows = dialect.skipUnitRows;
   let nextLine = dialect.skipLines + 1;
+  let gap: { emptyRowLine?: number; hasEmptyLine?: boolean } | undefined;
   try {
-    for await (const fields of parser as AsyncIterable<string[]>) {
+    for await (const parsed of parsedRows(file, shape)) {
+      const fields = Array.isArray(parsed) ? parsed : parsed.record;
       const line = nextLine;
       nextLine += fields.reduce((lines, field) => lines + (field.includes('\n') ? field.split('\n').length - 1 : 0), 1);
-      if (isBlank(fields)) continue;
+      if (isBlank(fields)) {
+        const isRow = Array.isArray(parsed) ? fields.length > 1 : parsed.raw.trim() !== '' && fields[0] !== '\x1a';
+        if (!(isRow && dialect.keepEmptyRows && (header ?? !dialect.header))) {
+          tally.blankRows++;
+          gap = isRow ? { emptyRowLine: line, ...gap } : { ...gap, hasEmptyLine: true };
+          continue;
+        }
+      } else if (gap) {
+        tally.innerEmptyRowLine ??= gap.emptyRowLine;
+        tally.hasInnerEmptyLine ||= gap.hasEmptyLine === true;
+        gap = undefined;
+      }
       if (dialect.header && !header) header = fields;
       else if (unitRows > 0) unitRows--;
-      // Files that were joined end to end repeat their header.
-      else if (!header || !repeats(fields, header)) held.push({ line, fields });
+      else if (header && header.length > 1 && isSameRow(fields, header)) tally.repeatedHeaders++;
+      else held.push({ line, fields });
       const row = held.length > dialect.skipFooterRows ? held.shift() : undefined;
       if (row) yield fitted(row.fields, shape, `${file.key}, line ${row.line}`);
     }
@@ -58,9 +80,12 @@ export async function* readRecords(file: LocalFile, shape: CsvShape): AsyncGener
   }
 }
 
-function repeats(fields: string[], header: string[]): boolean {
-  if (header.length < 2 || fields.at(-1) !== header.at(-1)) return false;
-  return header.every((name, index) => fields[index]?.replace(/^\uFEFF/, '') === name);
+/** Only the raw text tells a lone `""` from an empty line. It is slow to get, so a wider table goes without. */
+function parsedRows(file: LocalFile, shape: CsvShape): AsyncIterable<string[] | { record: string[]; raw: string }> {
+  const text = Readable.from(skipLines(readText(file, shape), shape.dialect.skipLines));
+  const raw = shape.columns.length === 1 && shape.dialect.keepEmptyRows === true;
+  // An error reaches the reader through the parser.
+  return pipeline(text, parse({ ...parserOptions(shape.dialect), raw }), () => undefined);
 }
 
 function fitted(fields: string[], { columns, dialect }: CsvShape, where: string): string[] {
@@ -81,7 +106,7 @@ function fitted(fields: string[], { columns, dialect }: CsvShape, where: string)
 }
 
 /** A title is skipped as lines, not parsed, so that a stray quote in it does no harm. */
-async function* skipLines(texts: AsyncIterable<string>, count: number): AsyncGenerator<string> {
+export async function* skipLines(texts: AsyncIterable<string>, count: number): AsyncGenerator<string> {
   let left = count;
   let pending = '';
   for await (const text of texts) {

@@ -10,6 +10,9 @@ import { allowedSpellings, byConvention } from '../text/conventions.ts';
 import { storageOf } from '../text/encoding.ts';
 import { findTypes } from '../text/find-types.ts';
 import { jsonScan, readableJson, recordScan } from './json-scan.ts';
+import { keepLongNumbers, LONG_NUMBER } from './long-numbers.ts';
+import { isByColumn } from './orientation.ts';
+import { needsPieces } from './pieces.ts';
 
 const MAX_COLUMNS = 10_000;
 /** A whole number that a BIGINT may not hold. */
@@ -18,14 +21,21 @@ const HUGE_NUMBER = '[:,\\[]\\s*-?(9[2-9][0-9]{17}|[0-9]{20,})\\s*[,}\\]]';
 /** What DuckDB's `json_structure` gives. */
 type Structure = string | Structure[] | { [key: string]: Structure };
 
+/** The structure of some records, and whether one of them has a huge number, or a long one. */
+type Sighting = [structure: string, huge: boolean | null, long: boolean];
+
 export async function profileJson(file: LocalFile, options: ReadOptions, workspace: Workspace): Promise<JsonShape> {
   const storage = await storageOf(file, options.encoding);
-  const names = [await readableJson(file, storage, workspace)];
+  const whole = [await readableJson(file, storage, workspace)];
   const database = await workspace.database();
-  const structures = await database.rows<[string, boolean]>(`
-    SELECT structure, bool_or(huge) FROM (
-      SELECT json_structure(json) AS structure, regexp_matches(json, '${HUGE_NUMBER}') AS huge, row_number() OVER () AS n
-      FROM ${recordScan(names, storage)})
+  const byColumn = (await isByColumn(database, recordScan(whole, storage), file.key, options)) || undefined;
+  const inPieces = (!byColumn && (await needsPieces(database, recordScan(whole, storage)))) || undefined;
+  const layout = { ...storage, byColumn, inPieces };
+  const names = inPieces ? [await readableJson(file, layout, workspace)] : whole;
+  const structures = await database.rows<Sighting>(`
+    SELECT structure, bool_or(CASE WHEN long THEN regexp_matches(json, '${HUGE_NUMBER}') END), bool_or(long) FROM (
+      SELECT json, json_structure(json) AS structure, regexp_matches(json, '${LONG_NUMBER}') AS long, row_number() OVER () AS n
+      FROM ${recordScan(names, layout)})
     GROUP BY structure ORDER BY min(n)`);
 
   const fields = [...fieldsOf(file.key, structures)];
@@ -34,26 +44,29 @@ export async function profileJson(file: LocalFile, options: ReadOptions, workspa
     const name = columnNames[at] ?? key;
     return { name, key: name === key ? undefined : key, type };
   });
-  const shape: JsonShape = { format: 'json', ...storage, columns };
+  const shape: JsonShape = { format: 'json', ...layout, columns };
   if (columns.length === 0) return shape;
 
   const texts = columns.map(({ name, type }, at) => ({
     name,
     text: columnId(at),
-    spellings: spellingsOf(type, options),
+    spellings: spellingsOf(name, type, options),
   }));
   const found = byConvention(await findTypes(database, jsonScan(names, shape), texts));
   shape.columns = columns.map((column, at) => (found[at]?.style ? { ...column, ...found[at] } : column));
+  if (structures.some(([, , long]) => long)) {
+    shape.columns = await keepLongNumbers(database, jsonScan(names, shape), shape.columns);
+  }
   return shape;
 }
 
 /** A string may be a date, but "12" stays a string. A whole number may be too large for its usual type. */
-function spellingsOf(type: DataType, options: ReadOptions): Spelling[] {
-  if (type === TEXT) return allowedSpellings(options).filter(isDateSpelling);
+function spellingsOf(name: string, type: DataType, options: ReadOptions): Spelling[] {
+  if (type === TEXT) return allowedSpellings(name, options).filter(isDateSpelling);
   return type === 'BIGINT' || type === 'DOUBLE' ? SPELLINGS.filter(({ style }) => style === 'plain') : [];
 }
 
-function fieldsOf(key: string, structures: [string, boolean][]): Map<string, DataType> {
+function fieldsOf(key: string, structures: Sighting[]): Map<string, DataType> {
   const fields = new Map<string, DataType>();
   for (const [text, huge] of structures) {
     const record = JSON.parse(text) as Structure;
@@ -61,7 +74,7 @@ function fieldsOf(key: string, structures: [string, boolean][]): Map<string, Dat
     if (typeof record === 'string' || Array.isArray(record)) throw notRecords(key, 'a value that is not an object');
     for (const [name, structure] of Object.entries(record)) {
       // As a column, a huge number is judged by its digits. Inside one, it is kept as text.
-      const type = typeOf(structure, huge && typeof structure !== 'string');
+      const type = typeOf(structure, huge === true && typeof structure !== 'string', false);
       fields.set(name, widen(fields.get(name) ?? UNKNOWN, type, true) ?? TEXT);
     }
     if (fields.size > MAX_COLUMNS) throw notRecords(key, `more than ${MAX_COLUMNS} different keys`);
@@ -69,19 +82,23 @@ function fieldsOf(key: string, structures: [string, boolean][]): Map<string, Dat
   return fields;
 }
 
-function typeOf(structure: Structure, huge: boolean): DataType {
+function typeOf(structure: Structure, huge: boolean, inList: boolean): DataType {
   if (Array.isArray(structure)) {
     const [element = UNKNOWN] = structure;
-    // "JSON" means an empty object, but in an array it also means values of mixed kinds.
-    return { list: element === 'JSON' ? TEXT : typeOf(element, huge) };
+    return { list: typeOf(element, huge, true) };
   }
   if (typeof structure !== 'string') {
-    const fields = Object.entries(structure).map(([name, field]): [string, DataType] => [name, typeOf(field, huge)]);
+    const fields = Object.entries(structure).map(([name, field]): [string, DataType] => [
+      name,
+      typeOf(field, huge, inList),
+    ]);
     return structOf(fields, true) ?? TEXT;
   }
-  if (structure === 'JSON') return { struct: [] };
-  if (huge && /^(U?BIGINT|DOUBLE)$/.test(structure)) return TEXT;
-  return structure === 'UBIGINT' ? 'BIGINT' : structure;
+  // "JSON" means an empty object, but anywhere inside an array it also means values of mixed kinds.
+  if (structure === 'JSON') return inList ? TEXT : { struct: [] };
+  if (huge && /^(U?BIGINT|HUGEINT|DOUBLE)$/.test(structure)) return TEXT;
+  // HUGEINT is what DuckDB makes of an array with numbers of both signs.
+  return structure === 'UBIGINT' || structure === 'HUGEINT' ? 'BIGINT' : structure;
 }
 
 function notRecords(key: string, fault: string): Problem {

@@ -16,6 +16,8 @@ export interface FileColumn {
   style?: Style;
   /** More than one style fits, each with its type. They give different values for the example, if there is one. */
   doubt?: { types: [Style, string][]; example?: string };
+  /** Other styles that fit and give other values, when `style` comes from a convention or the file's other columns. */
+  rivals?: Style[];
 }
 
 export interface CsvDialect {
@@ -29,6 +31,13 @@ export interface CsvDialect {
   padShortRows: boolean;
   /** Each delimiter is followed by a space that is not part of the value. */
   spaced: boolean;
+  /** A row of empty fields is a row of NULLs. An empty line is never one. */
+  keepEmptyRows?: boolean;
+}
+
+export interface LeftOut {
+  blankRows: number;
+  repeatedHeaders: number;
 }
 
 export interface TextStorage {
@@ -42,11 +51,17 @@ export interface CsvShape extends TextStorage {
   dialect: CsvDialect;
   /** DuckDB cannot read the file as it is, and gets a tidied copy. */
   irregular: boolean;
+  /** The rows that the copy lacks, besides those that the dialect skips. */
+  leftOut?: LeftOut;
   columns: FileColumn[];
 }
 
 export interface JsonShape extends TextStorage {
   format: 'json';
+  /** The file is one object that holds each column's values by row label, as pandas writes it. */
+  byColumn?: boolean;
+  /** Its records are long, so DuckDB gets a copy in small files. */
+  inPieces?: boolean;
   columns: FileColumn[];
 }
 

@@ -9,6 +9,8 @@ export interface Spelling {
   type: string;
   /** Matches a whole value, in JavaScript and in DuckDB alike. */
   pattern: string;
+  /** It is only tried where the user has said that there are dates, since codes look the same. */
+  onRequest?: boolean;
   /** SQL that turns such a value into something that casts to the type. */
   castable: (value: string) => string;
 }
@@ -32,8 +34,8 @@ function plain(type: string, pattern: string): Spelling {
 
 function numbers(style: '.' | ','): Spelling[] {
   const marks = `${style === '.' ? ',' : '.'} ${GROUP_MARKS}`;
-  // A double holds 15 digits exactly.
-  const digits = (groups: string): string => `(0|[1-9][0-9]{0,14}|[1-9][0-9]{0,2}(${groups}))`;
+  // A double holds every whole number below 9e15 exactly.
+  const digits = (groups: string): string => `(0|[1-9][0-9]{0,14}|[1-8][0-9]{15}|[1-9][0-9]{0,2}(${groups}))`;
   // With no fraction, 555 123 456 may be a telephone number, and 192.168.100.200 an address.
   const usual = style === '.' ? '(,[0-9]{3}){1,4}' : '([.][0-9]{3}){1,2}';
   const whole = digits(`${usual}|([${GROUP_MARKS}][0-9]{3}){1,4}`);
@@ -51,22 +53,30 @@ function numbers(style: '.' | ','): Spelling[] {
 
 const PART = '[0-9]{1,2}';
 const MONTH = '[A-Za-z]{3,9}';
-const YEAR = '[0-9]{4}';
-const ANY_YEAR = '([0-9]{4}|[0-9]{2})';
+/** 4711-1-2 is a part number. The years 1 and 9999 stand for "always" in many databases. */
+const YEAR = '(1[5-9][0-9]{2}|2[0-9]{3}|0001|9999)';
+const ANY_YEAR = `(${YEAR}|[0-9]{2})`;
 const TIME = `(,? |T)${PART}:[0-9]{2}(:[0-9]{2}([.][0-9]{1,6})?)?( ?[AaPp][Mm])?`;
 const TIME_FORMATS = ['', ' %H:%M', ' %H:%M:%S', ' %H:%M:%S.%f', ' %I:%M %p', ' %I:%M:%S %p', ' %I:%M:%S.%f %p'];
 
 /** Spellings that say by themselves which part is the day. */
 const EVIDENT_DATES = [
-  `${YEAR}[-/.]${PART}[-/.]${PART}`,
+  ISO_DATE,
+  `${YEAR}[-/]${PART}[-/]${PART}`,
+  // Only when padded, or the version 2024.1.15 would be a date.
+  `${YEAR}[.][0-9]{2}[.][0-9]{2}`,
   `${PART}[.]?[- /]${MONTH}[.]?,?[- /]${ANY_YEAR}`,
   `${MONTH}[.]? ${PART},? ${YEAR}`,
 ];
 const EVIDENT_FORMATS = ['%d %b %y', '%d %B %y', '%d %b %Y', '%d %B %Y', '%b %d %Y', '%B %d %Y', '%Y %m %d'];
 
+/** Sort codes and versions look like this too: 20-11-45, 10.11.12, 2024.1.15. Only a time of day shows it to be a date. */
+const LIKE_A_CODE = `${PART}-${PART}-[0-9]{2}|[0-9]{2}[.][0-9]{2}[.][0-9]{2}|${YEAR}[.]${PART}[.]${PART}`;
+
 /** `numeric` has the spellings that need an order. Its formats list `%y` first, since `%Y` takes 25 for the year 25. */
 function dates(style: Style, numeric: string, formats: string[]): Spelling[] {
-  const date = `(${[numeric, ...EVIDENT_DATES].join('|')})`;
+  const sure = [numeric, ...EVIDENT_DATES].join('|');
+  const any = `(${sure}|${LIKE_A_CODE})`;
   const castable = (times: string[]) => (value: string) => {
     const spaced = `regexp_replace(regexp_replace(${value}, '([0-9])T', '\\1 '), '([0-9])([AaPp][Mm])$', '\\1 \\2')`;
     const words = `regexp_replace(${spaced}, '(:[0-9]+[.][0-9]+)|[-/.,]', '\\1 ', 'g')`;
@@ -74,14 +84,14 @@ function dates(style: Style, numeric: string, formats: string[]): Spelling[] {
     return `try_strptime(${words}, ${literalList(all)})`;
   };
   return [
-    { style, type: 'DATE', pattern: date, castable: castable(['']) },
-    { style, type: 'TIMESTAMP', pattern: `${date}(${TIME})?`, castable: castable(TIME_FORMATS) },
+    { style, type: 'DATE', pattern: sure, castable: castable(['']) },
+    { style, type: 'DATE', pattern: any, castable: castable(['']), onRequest: true },
+    { style, type: 'TIMESTAMP', pattern: `${sure}|${any}${TIME}`, castable: castable(TIME_FORMATS) },
+    { style, type: 'TIMESTAMP', pattern: `${any}(${TIME})?`, castable: castable(TIME_FORMATS), onRequest: true },
   ];
 }
 
-const SLASHED = `${PART}[-/]${PART}[-/]${ANY_YEAR}`;
-// With a short year only when padded, or the version 1.2.10 would be a date.
-const DOTTED = `${PART}[.]${PART}[.]${YEAR}|[0-9]{2}[.][0-9]{2}[.][0-9]{2}`;
+const YEAR_LAST = `${PART}[-/.]${PART}[-/.]${YEAR}|${PART}/${PART}/[0-9]{2}`;
 
 /** Within a style, narrower types come first. */
 export const SPELLINGS: readonly Spelling[] = [
@@ -93,10 +103,15 @@ export const SPELLINGS: readonly Spelling[] = [
   plain(ZONED_TIMESTAMP, `${ISO_DATE}${ISO_TIME}(Z| UTC|[-+][0-9]{2}(:?[0-9]{2})?)`),
   ...numbers('.'),
   ...numbers(','),
-  ...dates('DMY', `${SLASHED}|${DOTTED}`, ['%d %m %y', '%d %m %Y']),
-  ...dates('MDY', `${SLASHED}|${DOTTED}`, ['%m %d %y', '%m %d %Y']),
-  ...dates('YMD', '[0-9]{2}[-/.][0-9]{2}[-/.][0-9]{2}', ['%y %m %d']),
+  ...dates('DMY', YEAR_LAST, ['%d %m %y', '%d %m %Y']),
+  ...dates('MDY', YEAR_LAST, ['%m %d %y', '%m %d %Y']),
+  ...dates('YMD', '[0-9]{2}/[0-9]{2}/[0-9]{2}', ['%y %m %d']),
 ];
+
+/** The spelling with which a file's column was found to be written. */
+export function spellingOf({ style, type }: { style?: Style; type: unknown }): Spelling | undefined {
+  return SPELLINGS.find((each) => each.style === style && each.type === type);
+}
 
 export function isDateSpelling({ type }: Spelling): boolean {
   return type === 'DATE' || type.startsWith('TIMESTAMP');
@@ -121,11 +136,13 @@ export function matching(spellings: readonly Spelling[], values: readonly string
 
 /** SQL for a column's text without padding, and NULL where it marks a missing value. */
 export function presentValue(text: string): string {
-  return `CASE WHEN trim(${text}) NOT IN (${MISSING.map(literal).join(', ')}) THEN trim(${text}) END`;
+  return withNulls(`trim(${text})`, MISSING);
 }
 
-/** SQL for a column's text, and NULL where it is one of the user's words for that. */
+/** SQL for a column's text, and NULL where it is one of the words for that. */
 export function withNulls(text: string, nullValues: readonly string[] = []): string {
   if (nullValues.length === 0) return text;
-  return `CASE WHEN ${text} NOT IN (${nullValues.map(literal).join(', ')}) THEN ${text} END`;
+  // DuckDB plans NOT IN as a join, with a hash table for each column, and is slow to plan a list.
+  const words = nullValues.map((word) => word.replaceAll(/[\\^$.*+?()[\]{}|]/g, '\\$&')).join('|');
+  return `CASE WHEN NOT regexp_full_match(${text}, ${literal(words)}) THEN ${text} END`;
 }

@@ -14,6 +14,9 @@ interface Sighting {
   fromText: boolean;
 }
 
+/** For each style, a column whose values fit no other. */
+type Evidence = Map<Style, Sighting>;
+
 /** Matches columns by name, in any order or case, and gives each the type that holds every file's values. */
 export function unify(files: { key: string; profile: FileProfile }[], options: ReadOptions): TableProfile {
   const sightings = sightingsOf(files.toSorted((a, b) => (a.key < b.key ? -1 : 1)));
@@ -22,8 +25,9 @@ export function unify(files: { key: string; profile: FileProfile }[], options: R
     throw Problem.stalled('NoColumns', `${subject}, so the table has no columns. Check spec.source.`);
   }
   const declared = new Map(Object.entries(options.columnTypes ?? {}).map(([name, type]) => [name.toLowerCase(), type]));
+  const shownAnywhere = stylesShown(sightings);
   const columns = [...Map.groupBy(sightings, ({ column }) => column.name.toLowerCase())].map(([name, seen]) =>
-    unifyColumn(seen, declared.get(name)),
+    unifyColumn(seen, declared.get(name), shownAnywhere),
   );
   return encodeProfile({ columns, nullValues: options.csv?.nullValues });
 }
@@ -53,13 +57,15 @@ function sightingsOf(files: { key: string; profile: FileProfile }[]): Sighting[]
   return own.length === 0 ? [] : [...own, ...inFolders.values()];
 }
 
-function unifyColumn(seen: Sighting[], declaredType: string | undefined): TableColumn {
+function unifyColumn(seen: Sighting[], declaredType: string | undefined, shownAnywhere: Evidence): TableColumn {
   const name = seen[0]?.column.name ?? '';
   const fromText = seen.every((sighting) => sighting.fromText || sighting.column.type === TEXT);
   if (declaredType === TEXT) return { name, type: TEXT };
   if (!declaredType && fromText && seen.some(({ column }) => column.type === TEXT)) return { name, type: TEXT };
 
-  const style = commonStyle(seen);
+  const shown = stylesShown(seen);
+  for (const sighting of seen) refuseContradicted(sighting, shown, shownAnywhere);
+  const style = shown.size === 1 ? [...shown.keys()][0] : undefined;
   let type: DataType = UNKNOWN;
   let typedBy = '';
   for (const { key, column: written } of seen) {
@@ -74,20 +80,47 @@ function unifyColumn(seen: Sighting[], declaredType: string | undefined): TableC
   return declaredType ? { name, type: declaredType, declared: true, style } : { name, type: completed(type), style };
 }
 
-function commonStyle(seen: Sighting[]): Style | undefined {
-  const shown = seen.flatMap(({ column: { style, doubt } }) => (style && style !== 'plain' && !doubt ? [style] : []));
-  return new Set(shown).size === 1 ? shown[0] : undefined;
+function stylesShown(sightings: Sighting[]): Evidence {
+  const shown: Evidence = new Map();
+  for (const sighting of sightings) {
+    const { style, doubt, rivals } = sighting.column;
+    if (style && style !== 'plain' && !doubt && !rivals && !shown.has(style)) shown.set(style, sighting);
+  }
+  return shown;
+}
+
+/** A style that was only presumed does not stand against what the same column shows, or else any other column. */
+function refuseContradicted({ key, column: { name, style, rivals } }: Sighting, ...evidence: Evidence[]): void {
+  if (!style || !rivals) return;
+  for (const shown of evidence) {
+    if (shown.has(style)) return;
+    const witness = rivals.map((rival) => shown.get(rival)).find(Boolean);
+    if (!witness) continue;
+    const values = isNumberStyle(style) ? 'numbers' : 'dates';
+    throw Problem.stalled(
+      'AmbiguousInput',
+      `${key}, column "${name}": its ${values} can be read in two ways, and the likelier is not how ${witness.key} ` +
+        `writes column "${witness.column.name}". ${remedyFor([style, ...rivals])}`,
+    );
+  }
 }
 
 function ambiguous(key: string, column: string, { types, example }: NonNullable<FileColumn['doubt']>): Problem {
   const styles = types.map(([style]) => style);
-  const remedy = styles.some(isNumberStyle)
-    ? 'may have a decimal separator or a thousands separator. Set spec.source.csv.decimalSeparator to "." or ","'
-    : `may be more than one date. Set spec.source.dateOrder to ${styles.join(' or ')}`;
+  const doubt = styles.some(isNumberStyle)
+    ? 'have a decimal separator or a thousands separator'
+    : 'be more than one date';
   return Problem.stalled(
     'AmbiguousInput',
-    `${key}, column "${column}": "${example ?? ''}" ${remedy}, or give the column as VARCHAR in spec.source.columnTypes.`,
+    `${key}, column "${column}": "${example ?? ''}" may ${doubt}. ${remedyFor(styles)}`,
   );
+}
+
+function remedyFor(styles: Style[]): string {
+  const option = styles.some(isNumberStyle)
+    ? 'csv.decimalSeparator to "." or ","'
+    : `dateOrder to ${styles.join(' or ')}`;
+  return `Set spec.source.${option}, or give the column as VARCHAR in spec.source.columnTypes.`;
 }
 
 function mismatched(column: string, ...sides: [string, DataType][]): Problem {

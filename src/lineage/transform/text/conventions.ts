@@ -2,9 +2,13 @@ import type { ReadOptions } from '../../../api/read-options.ts';
 import { type FileColumn, settled } from '../table/profile.ts';
 import { isNumberStyle, type Spelling, SPELLINGS, type Style } from '../table/spellings.ts';
 
-/** The spellings that the options leave open. */
-export function allowedSpellings({ dateOrder, csv }: ReadOptions): Spelling[] {
-  return SPELLINGS.filter(({ style }) => {
+/** The spellings that the options leave open for a column. */
+export function allowedSpellings(column: string, { dateOrder, columnTypes = {}, csv }: ReadOptions): Spelling[] {
+  const [, declared = ''] =
+    Object.entries(columnTypes).find(([name]) => name.toLowerCase() === column.toLowerCase()) ?? [];
+  const hasDates = dateOrder !== undefined || /^(DATE|TIMESTAMP)/.test(declared);
+  return SPELLINGS.filter(({ style, onRequest }) => {
+    if (onRequest && !hasDates) return false;
     const chosen = isNumberStyle(style) ? csv?.decimalSeparator : dateOrder;
     return style === 'plain' || chosen === undefined || style === chosen;
   });
@@ -12,7 +16,7 @@ export function allowedSpellings({ dateOrder, csv }: ReadOptions): Spelling[] {
 
 /**
  * Settles the columns that could be read in two ways, where the file shows which is meant: by its other columns, or
- * by a convention that leaves no real doubt.
+ * by a convention that leaves no real doubt. The rival styles are kept, since another file of the table may show one.
  */
 export function byConvention(columns: FileColumn[], delimiter?: string): FileColumn[] {
   const shown = new Set(columns.flatMap(({ style, doubt }) => (style && !doubt ? [style] : [])));
@@ -21,7 +25,8 @@ export function byConvention(columns: FileColumn[], delimiter?: string): FileCol
     const { types, example } = column.doubt;
     const [style, ...rivals] = types.map(([each]) => each).filter((each) => shown.has(each));
     const meant = style ? rivals.length === 0 && style : usualStyle(example, types, delimiter);
-    return meant ? settled(column, meant) : column;
+    if (!meant) return column;
+    return { ...settled(column, meant), rivals: types.map(([each]) => each).filter((each) => each !== meant) };
   });
 }
 
