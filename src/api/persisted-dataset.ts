@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { executorsSchema } from './cache-cluster.ts';
 import { httpUrl, s3LocationSchema, volumeLocationSchema } from './locations.ts';
 import { readOptionFields } from './read-options.ts';
+import { readingSchema } from './reading.ts';
 import { type API_VERSION, GROUP, type Metadata, objectName, statusFields } from './resource.ts';
 import { exactlyOneOf, type Rule, withRules } from './rule.ts';
 import { STORAGE_LEVEL_NAMES } from './storage-level.ts';
@@ -160,6 +161,7 @@ export const persistedDatasetStatusSchema = z.object({
   table: sourceTableSchema
     .optional()
     .describe('The version that is read, when the source is a Delta or Iceberg table.'),
+  reading: readingSchema.optional().describe('How a transform read its CSV and JSON files.'),
   lineage: z
     .object({
       id: z.string().describe('The digest of the source and the transform, by which a checkpoint is found.'),

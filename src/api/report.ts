@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { problemSchema } from './catalog.ts';
 import { columnSchema, sourceTableSchema } from './persisted-dataset.ts';
+import { readingSchema } from './reading.ts';
 import { tableFolderSchema } from './table-header.ts';
 
 export const SERVED_FROM = ['memory', 'disk', 'peer', 'source'] as const;
@@ -40,6 +41,7 @@ export const snapshotHeaderSchema = z.object({
   table: z.object({ rows: z.number(), columns: z.array(columnSchema), narrow: z.boolean() }).optional(),
   sourceTable: sourceTableSchema.optional(),
   tableFolder: tableFolderSchema.optional(),
+  reading: readingSchema.optional(),
 });
 export type SnapshotHeader = z.infer<typeof snapshotHeaderSchema>;
 

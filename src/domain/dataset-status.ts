@@ -50,6 +50,7 @@ export function datasetStatus(
     }),
     ...(table && { rows: table.rows, schema: table.columns }),
     ...(snapshot?.sourceTable && { table: snapshot.sourceTable }),
+    ...(snapshot?.reading && { reading: snapshot.reading }),
     lineage: {
       id: entry.lineageId,
       inputs: describeInputs(dataset.spec.source),

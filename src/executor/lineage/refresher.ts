@@ -14,6 +14,7 @@ import {
 import { contentId, countPartitions, inputsOf } from '../../domain/snapshot.ts';
 import type { SourceFile } from '../../domain/source-file.ts';
 import { tableHeader } from '../../domain/table-header.ts';
+import { readingOf } from '../../lineage/transform/table/reading.ts';
 import type { OutdatedFiles } from '../dataset/outdated-files.ts';
 import type { SnapshotKeeper } from '../dataset/snapshot-keeper.ts';
 import type { DatasetState } from '../dataset/state.ts';
@@ -166,6 +167,7 @@ export class Refresher {
       partitions: countPartitions(content, partitionBytes),
       table,
       ...tableHeader(content, partitionBytes),
+      reading: readingOf(inputsOf(content)),
       listing: undefined,
     };
   }

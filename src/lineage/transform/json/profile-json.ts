@@ -9,6 +9,7 @@ import { isDateSpelling, type Spelling, SPELLINGS } from '../table/spellings.ts'
 import { allowedSpellings, byConvention } from '../text/conventions.ts';
 import { storageOf } from '../text/encoding.ts';
 import { findTypes } from '../text/find-types.ts';
+import { readText } from '../text/text-file.ts';
 import { jsonScan, readableJson, recordScan } from './json-scan.ts';
 import { keepLongNumbers, LONG_NUMBER } from './long-numbers.ts';
 import { isByColumn } from './orientation.ts';
@@ -26,12 +27,11 @@ type Sighting = [structure: string, huge: boolean | null, long: boolean];
 
 export async function profileJson(file: LocalFile, options: ReadOptions, workspace: Workspace): Promise<JsonShape> {
   const storage = await storageOf(file, options.encoding);
-  const whole = [await readableJson(file, storage, workspace)];
+  const inPieces = (await needsPieces(readText(file, storage))) || undefined;
+  const names = [await readableJson(file, { ...storage, inPieces }, workspace)];
   const database = await workspace.database();
-  const byColumn = (await isByColumn(database, recordScan(whole, storage), file.key, options)) || undefined;
-  const inPieces = (!byColumn && (await needsPieces(database, recordScan(whole, storage)))) || undefined;
-  const layout = { ...storage, byColumn, inPieces };
-  const names = inPieces ? [await readableJson(file, layout, workspace)] : whole;
+  const byColumn = await isByColumn(database, recordScan(names, { ...storage, inPieces }), file.key, options);
+  const layout = { ...storage, inPieces, byColumn: byColumn || undefined };
   const structures = await database.rows<Sighting>(`
     SELECT structure, bool_or(CASE WHEN long THEN regexp_matches(json, '${HUGE_NUMBER}') END), bool_or(long) FROM (
       SELECT json, json_structure(json) AS structure, regexp_matches(json, '${LONG_NUMBER}') AS long, row_number() OVER () AS n
