@@ -102,8 +102,10 @@ function findDelimiter(key: string, head: string, layout: CsvDialect, options: C
   // Names seldom hold another delimiter more often than their own. Values do.
   const hasNames = options.header ?? !isSparkPart(key);
   const rival = level.find(({ width }) => width === best.width || !hasNames);
-  if (!rival) return best.delimiter;
-  const choices = [best, rival].map(({ delimiter }) => JSON.stringify(delimiter)).join(' or ');
+  // Spark's default is the comma, so anything less than a full table of another delimiter may be one column.
+  const isOneColumn = isSparkPart(key) && best.delimiter !== ',' && (best.share < 1 || best.rows.length < 2);
+  if (!rival && !isOneColumn) return best.delimiter;
+  const choices = [best.delimiter, rival?.delimiter ?? ','].map((each) => JSON.stringify(each)).join(' or ');
   throw Problem.stalled(
     'AmbiguousInput',
     `${key}: its fields may be separated by ${choices}. Set spec.source.csv.delimiter.`,

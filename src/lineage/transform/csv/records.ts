@@ -98,7 +98,7 @@ function fitted(fields: string[], { columns, dialect }: CsvShape, where: string)
     fields.length > width
       ? 'Quote the values that hold the delimiter, or set spec.source.csv.delimiter or spec.source.csv.skipRows.'
       : `Column "${columns[fields.length]?.name ?? ''}" is missing. Set spec.source.csv.padShortRows to fill it with ` +
-        'NULL, or spec.source.csv.skipFooterRows if the row is a note at the end.';
+        'NULL, spec.source.csv.skipFooterRows if the row is a note at the end, or spec.source.csv.delimiter.';
   throw Problem.stalled(
     'AmbiguousInput',
     `${where} has ${fields.length} fields where the table has ${width}. ${remedy}`,
