@@ -253,10 +253,10 @@ old.add_files(["file://${larder.dir}/old/imported.parquet"])`);
 rides.update_spec().add_identity("city").commit()
 rides.append(rows(0, 4))`);
     const source = inLake('warehouse/db/rides/');
-    await larder.apply(dataset('rides', { source, cluster: 'shared' }));
+    await larder.apply(dataset('rides', { source, cluster: 'shared', refresh: { onMiss: true } }));
     await larder.waitFor('rides', 'Ready');
     const setup = `export PYICEBERG_CATALOG__LAKE__URI=sqlite:///${larder.dir}/catalog.db\n`;
-    for (const change of ['']) {
+    for (const change of ['', 'rides.append(rows(4, 8))', 'rides.delete("id = 1")']) {
       const { version, ...table } = await python.run<State>(change, 'iceberg_state(rides)');
       expect(await readThrough('pyiceberg', 'rides', setup)).toEqual(table);
       await larder.waitUntil('rides', ({ status }) => status?.table?.version === version);
