@@ -33,7 +33,7 @@ import datetime as dt, decimal, uuid
 import pyarrow as pa, pyarrow.dataset, pyarrow.fs, pyarrow.parquet
 from deltalake import DeltaTable, QueryBuilder, write_deltalake
 from pyiceberg.catalog import load_catalog
-from pyiceberg.transforms import BucketTransform, IdentityTransform
+from pyiceberg.transforms import BucketTransform
 from pyiceberg.types import *
 
 CITIES = ["São Paulo", "a/b=c%20 +d", None, "007"]
@@ -194,7 +194,7 @@ describe('an Iceberg table that pyiceberg writes', () => {
     [
       'its creation',
       `trips = catalog.create_table("db.trips", rows(0, 0).schema)
-trips.update_spec().add_identity("city").commit()`,
+trips.update_spec().add_identity("city").add_identity("at").add_identity("price").commit()`,
       0,
     ],
     ['two appends', 'trips.append(rows(0, 8))\ntrips.append(rows(8, 11))', 11],
@@ -205,7 +205,7 @@ trips.update_spec().add_identity("city").commit()`,
     schema.add_column("note", StringType()).add_column(("address", "street"), StringType())
     schema.add_column(("tags", "element", "v"), LongType())
     schema.update_column("small", LongType()).update_column("ratio", DoubleType())
-trips.update_spec().remove_field("city").add_field("id", BucketTransform(2), "bucket").commit()
+trips.update_spec().remove_field("city").remove_field("at").remove_field("price").add_field("id", BucketTransform(2), "bucket").commit()
 trips.append(rows(11, 13, only("id", "tags") | NOTE | STREET))`,
       11,
     ],

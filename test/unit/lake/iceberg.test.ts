@@ -89,7 +89,7 @@ describe("an Iceberg table's metadata", () => {
   it('gives the values of the columns that partition a file unchanged', async () => {
     const columns: [type: string, avro: unknown, stored: unknown, text: string | null][] = [
       ['date', 'int', -1, '1969-12-31'],
-      ['timestamptz', 'long', -1, '1969-12-31T23:59:59.999999'],
+      ['timestamptz', { type: 'long', logicalType: 'timestamp-micros' }, -1, '1969-12-31T23:59:59.999999'],
       ['time', 'long', 3_723_000_004, '01:02:03.000004'],
       ['decimal(4, 2)', { type: 'fixed', name: 'd', size: 2 }, Buffer.from([0xff, 0xfb]), '-0.05'],
       ['binary', 'bytes', Buffer.from([0, 255]), '\\x00\\xff'],

@@ -83,6 +83,8 @@ function decoderOf(schemaText: string): Decoder {
   const schema = JSON.parse(schemaText, (key, value: unknown) => {
     if (key === 'items' || key === 'values')
       return { type: 'record', logicalType: 'counted', fields: [{ name: 'item', type: value }] };
+    // avsc looks up only the bare name in its registry, and would read a timestamp's long as a number.
+    if (isAnnotatedLong(value)) return 'long';
     // Java's Avro allows letters in a name that avsc does not.
     if (key === 'name') return String(value).replace(/[^\w.]/g, (letter) => `_x${letter.charCodeAt(0)}`);
     return ['default', 'aliases', 'logicalType'].includes(key) ? undefined : value;
@@ -92,6 +94,10 @@ function decoderOf(schemaText: string): Decoder {
     itemsLeft = bytes.length - offset;
     return type.decode(bytes, offset);
   };
+}
+
+function isAnnotatedLong(value: unknown): boolean {
+  return typeof value === 'object' && value !== null && 'type' in value && value.type === 'long' && !('name' in value);
 }
 
 function decompressed(codec: string, data: Buffer): Buffer {

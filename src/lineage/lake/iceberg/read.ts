@@ -66,8 +66,8 @@ function liveFilesIn(
   fields: LakeField[],
   manifest: Manifest,
 ): Promise<[string, LiveFile][]> {
-  return parsing(manifest.manifest_path, async () => {
-    const key = keyOf(metadata, manifest.manifest_path);
+  const key = keyOf(metadata, manifest.manifest_path);
+  return parsing(key, async () => {
     if (folder.sizeOf(key) < manifest.manifest_length) throw new Incomplete(key);
     const spec = metadata.specs.get(manifest.partition_spec_id);
     if (!spec) throw new Error(`the table has no partition spec ${manifest.partition_spec_id}`);
