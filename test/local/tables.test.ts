@@ -66,12 +66,29 @@ describe.concurrent('a Delta table', () => {
   it('has a narrow query run again only for the files that a commit adds', async () => {
     await makeTable('narrow');
     await persist('narrow', 'narrow', QUERY);
+    await larder.waitFor('narrow', 'Ready');
     expect(await results.rows('narrow')).toEqual(rowsOf(2, 3));
     commit('narrow', 2, remove(keyOf(2)), await written('narrow', 4));
     await written('narrow', 5);
     expect((await larder.request('narrow', 'refresh')).status?.table?.version).toBe('2');
     expect(await results.rows('narrow')).toEqual(rowsOf(3, 4));
     expect(await results.totalRuns('shared', 'narrow')).toBe(3);
+  });
+
+  it('is read while a file of its log keeps being rewritten', async () => {
+    await makeTable('busy');
+    await persist('busy', 'busy', { ...QUERY, refresh: { interval: '1s' } });
+    await larder.waitFor('busy', 'Ready');
+    expect(await results.rows('busy')).toEqual(rowsOf(2, 3));
+    // A copying tool writes a file in place, so that one listing sees it with other bytes than the next.
+    const action = await written('busy', 4);
+    let copies = 0;
+    const copy = (): void => commit('busy', 2, { commitInfo: { copy: copies++ } }, action);
+    const copying = setInterval(copy, 1500);
+    await larder
+      .waitUntil('busy', ({ status }) => status?.table?.version === '2')
+      .finally(() => clearInterval(copying));
+    expect(await results.rows('busy')).toEqual(rowsOf(2, 3, 4));
   });
 
   it('joins plain files as one parent of several, and takes columnTypes', async () => {
@@ -93,6 +110,7 @@ describe.concurrent('a Delta table', () => {
     const name = `hides-${hidden}`;
     await makeTable(name);
     await persist(name, name, QUERY, { include });
+    await larder.waitFor(name, 'Ready');
     expect(await results.rows(name)).toEqual(rowsOf(...ids));
   });
 
@@ -104,6 +122,7 @@ describe.concurrent('a Delta table', () => {
     expect(conditionMessage(stalled, 'Stalled')).toContain('left out by source.include');
     expect(await larder.keys('logless')).toEqual([2, 1, 3].map(keyOf));
     expect((await larder.run(['count', 'logless'])).stdout).not.toContain('rows');
+    await larder.waitFor('chosen', 'Ready');
     expect((await larder.run(['count', 'chosen'])).stdout).toContain('rows: 1\n');
   });
 

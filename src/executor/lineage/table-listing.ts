@@ -94,15 +94,20 @@ async function pinFolder(
     };
   }
 
-  const pinned = await pinTable(files, {
+  const listAgain = async (): Promise<Input[]> =>
+    withLogs((await source.list(signal)).filter(({ table }) => table === parent));
+  // A file that was seen changing has lost its size, which reading a log needs.
+  const changing = new Map(listed.filter((file) => file.changing).map((file) => [file.key, file]));
+  const pinned = await pinTable(changing.size > 0 ? await listAgain() : files, {
     subject,
     address: addressOf(place),
     read: (file, range) => workshop.fetch(entry.sourceId, file, range, signal),
-    listAgain: async () => withLogs((await source.list(signal)).filter(({ table }) => table === parent)),
+    listAgain,
     leavesOut: (key) => !selection.wants(key),
     memory: memoryOf(source, parent),
   });
-  return { ...pinned, files: pinned.files.filter(({ key }) => selection.wants(key)) };
+  const served = pinned.files.filter(({ key }) => selection.wants(key));
+  return { ...pinned, files: served.map((file) => changing.get(file.key) ?? file) };
 }
 
 function placeOf(source: CatalogSource, parent: Parent): CatalogSource {

@@ -7,6 +7,7 @@ import { unusedPartitions } from '../../domain/table-header.ts';
 import type { OutdatedFiles } from '../dataset/outdated-files.ts';
 import type { DatasetState } from '../dataset/state.ts';
 import type { FailingFiles } from '../lineage/failing-files.ts';
+import type { Peer } from '../peers/peer.ts';
 import type { Loader } from '../read/loader.ts';
 import { Backlog } from './backlog.ts';
 import { Inventory } from './inventory.ts';
@@ -137,12 +138,18 @@ export class Repairer {
     };
   }
 
-  /** A peer of a release that knows no tables waits for every partition to be loaded, so then none is left out. */
+  /**
+   * None is left out beside a peer that waits for all to be loaded: one of a release that knows no tables, or one that
+   * got the header from such a peer, without this field.
+   */
   #unusedIn({ header }: Snapshot): Uint8Array | undefined {
     const encoded = header.tableFolder?.unused;
     if (encoded === undefined) return undefined;
-    if (this.state.peerReports().some(({ snapshot }) => snapshot?.id === header.id && !snapshot.tableFolder))
-      return undefined;
+    const wantsAll = (peer: Peer): boolean => {
+      const theirs = peer.dataset(this.state.uid)?.snapshot;
+      return peer.report?.protocol === undefined || (theirs?.id === header.id && !theirs.tableFolder);
+    };
+    if (this.state.executor.members.peers.values().some((peer) => peer.reachable && wantsAll(peer))) return undefined;
     if (this.#unused?.encoded !== encoded) this.#unused = { encoded, marks: unusedPartitions(header) };
     return this.#unused.marks;
   }
