@@ -8,8 +8,9 @@ import { CHANGES, type Version, type VersionName } from './versions.ts';
 
 type Random = (below: number) => number;
 
-/** What is read of the file, and so cached, before it changes. */
-const PREVIEWS = { cold: undefined, 'its start cached': 'bytes=0-99', 'its end cached': 'bytes=-100' };
+const [START, END] = ['bytes=0-99', 'bytes=-100'];
+/** What is read of the file, and so cached, before it changes. A preview of Parquet reads both ends. */
+const PREVIEWS = { cold: [], 'its start cached': [START], 'its end cached': [END], 'both ends cached': [START, END] };
 const PREVIEW_NAMES = Object.keys(PREVIEWS) as (keyof typeof PREVIEWS)[];
 
 export const VERDICTS = ['the old version', 'the new version', 'an error', 'neither version'] as const;
@@ -85,13 +86,13 @@ export class MovingSource {
     }
     await this.larder.apply(dataset(name, { source: { s3: this.origin.s3(`${name}/`) }, cluster: this.cluster.name }));
     await this.larder.waitFor(name, 'Ready');
-    const Range = PREVIEWS[preview];
-    if (Range === undefined) return;
     const client = await this.larder.s3(name);
-    const { Body } = await client.send(new GetObjectCommand({ Bucket: name, Key: `a.${reader.format}`, Range }));
-    await Body?.transformToByteArray();
+    for (const Range of PREVIEWS[preview]) {
+      const { Body } = await client.send(new GetObjectCommand({ Bucket: name, Key: `a.${reader.format}`, Range }));
+      await Body?.transformToByteArray();
+    }
     client.destroy();
-    await this.larder.waitUntil(name, ({ status }) => status?.partitions?.cached === 1);
+    await this.larder.waitUntil(name, ({ status }) => status?.partitions?.cached === PREVIEWS[preview].length);
   }
 
   async #changeDuring({ name, reader, change, afterRequests }: Plan, read: () => Promise<Answer>): Promise<Answer> {

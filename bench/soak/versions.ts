@@ -55,5 +55,5 @@ export async function makeVersions(larder: Larder, python: PythonReader): Promis
     }
   }
   await duckdb.close();
-  return versions as Record<VersionName, Version>;
+  return versions;
 }
