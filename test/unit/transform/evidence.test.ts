@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { readingOf } from '../../../src/lineage/transform/table/reading.ts';
 import { type Files, openRig, type Options } from './rig.ts';
 
 const rig = await openRig();
@@ -158,6 +159,23 @@ describe('where two readings fit, the dataset stalls and names the option', () =
       /skipRows to 0 or 2/,
       { csv: { skipRows: 2 } },
       [['Al', 'Oslo']],
+    ],
+    [
+      'groups above the names',
+      'Who,,What,\nk,n,m,o\na,1,2,x\nb,5,9,y\n',
+      /skipRows to 1/,
+      { csv: { skipRows: 1 } },
+      [
+        ['a', '1', '2', 'x'],
+        ['b', '5', '9', 'y'],
+      ],
+    ],
+    [
+      "Spark's one column",
+      { [SPARK_PART]: 'a;b\nc\n' },
+      /csv\.delimiter/,
+      { csv: { delimiter: ',', header: false } },
+      [['a;b'], ['c']],
     ],
     [
       'a first row that recurs',
@@ -394,6 +412,14 @@ it("keeps long JSON records with their own file's folder", async () => {
   const table = await rig.table({ 'k=a/f.jsonl': file, 'k=b/f.jsonl': file });
   const { bytes } = await rig.run(`SELECT string_agg(k || n, '') AS seen FROM source`, table);
   expect(await rig.duckdb.read([bytes])).toEqual([{ seen: 'a0a1a2a3a4b0b1b2b3b4' }]);
+});
+
+it('sums up how files were read in at most 8 groups, the largest first', async () => {
+  const titled = (titleLines: number): string => `${lines(titleLines, () => 'Sales')}k,n\na,1\n`;
+  const contents = [...Array(10).keys(), 9].map((titleLines, at) => [`${at}.csv`, titled(titleLines)] as const);
+  const reading = readingOf((await rig.table(Object.fromEntries(contents))).files);
+  expect([reading?.groups.length, reading?.otherFiles]).toEqual([8, 2]);
+  expect(reading?.groups[0]).toMatchObject({ files: 2, example: '9.csv', headerLine: 10, leftOut: { titleLines: 18 } });
 });
 
 it('reads a file by the profile that the first release stored', async () => {

@@ -22,6 +22,8 @@ export function findHeader(key: string, rows: Row[], width: number, options: Csv
   if (title && !isEvident && !(isSetApart(title, first) && title.fields.length <= width)) {
     throw twoHeaders(key, title, first);
   }
+  if (options.skipUnitRows === undefined && (value < 0 || options.header))
+    refuseSecondHeader(key, first, below, options);
   if (options.header === undefined) {
     const column = value >= 0 || name >= 0 ? value : oddName(first, below);
     if (column >= 0) {
@@ -33,7 +35,6 @@ export function findHeader(key: string, rows: Row[], width: number, options: Csv
       throw Problem.stalled('AmbiguousInput', `${key}, line ${first.line} ${doubt}. ${SET_HEADER}`);
     }
   }
-  if (options.skipUnitRows === undefined) refuseSecondHeader(key, first, below, options);
   const later =
     options.skipRows === undefined && !isEvident && headerBelowPreamble(first, below.slice(options.skipUnitRows));
   if (later) throw twoHeaders(key, first, later);

@@ -67,7 +67,8 @@ export async function refuseTotals(
 /** SQL for the first few columns of numbers. The very first is left for a label or a row's number. */
 function numbersOf(columns: FileColumn[]): string[] {
   const numbers = columns.flatMap((column, index) => {
-    const spelling = index > 0 && /^(BIGINT|DOUBLE)$/.test(String(column.type)) ? spellingOf(column) : undefined;
+    const spelling =
+      index > 0 && (column.type === 'BIGINT' || column.type === 'DOUBLE') ? spellingOf(column) : undefined;
     if (!spelling) return [];
     const [asWritten, respelt] = [columnId(index), spelling.castable(columnId(index))].map(
       (text) => `TRY_CAST(${text} AS DOUBLE)`,
