@@ -83,7 +83,7 @@ export async function* readAhead<Item, Result>(
     result.catch(() => undefined);
     if (started.push(result) === READS_AHEAD) yield* started.splice(0, 1);
   }
-  yield* started;
+  for (const result of started) yield await result;
 }
 
 /** The key of an absolute location in a folder. `s3a://` is `s3://`, and `file:` is no scheme at all. */

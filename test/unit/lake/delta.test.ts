@@ -71,6 +71,14 @@ describe("a Delta table's log", () => {
     expect(keys).toHaveLength(3);
   });
 
+  it('keeps each file with its partition through a long checkpoint', async () => {
+    const ids = Array.from({ length: 2500 }, (_, id) => String(id));
+    const adds = ids.map((id) => add(id, { partitionValues: { id } }));
+    const files = { ...dataFiles(...ids), [logKey(1, 'checkpoint.parquet')]: await checkpoint(...adds, ...HEAD) };
+    const live = [...((await pin(files)).table?.live ?? [])];
+    expect(live.map(([key, { partitionValues }]) => [key, partitionValues.id])).toEqual(ids.map((id) => [id, id]));
+  });
+
   it.each(['json', 'parquet'])('is read from a V2 checkpoint in %s, with its sidecars', async (extension) => {
     const actions = [...HEAD, features('v2Checkpoint'), add('a'), { sidecar: { path: 'one.parquet' } }];
     const key = logKey(5, `checkpoint.80a083e8-7026-4e79-81be-64bd76c43a11.${extension}`);

@@ -1,17 +1,14 @@
-import { setImmediate } from 'node:timers/promises';
-import { brotliDecompressSync, gunzipSync, zstdDecompressSync } from 'node:zlib';
 import {
   type AsyncBuffer,
-  type Compressors,
   type FileMetaData,
   parquetMetadataAsync,
-  parquetReadObjects,
   parquetSchema,
   type SchemaElement,
   type SchemaTree,
 } from 'hyparquet';
-import { type Folder, MAX_PIECE_BYTES } from '../folder.ts';
+import type { Folder } from '../folder.ts';
 import { type Action, actionSchema } from './actions.ts';
+import { parquetRows } from './parquet-rows.ts';
 
 /** Statistics and tombstones are most of a checkpoint, and are never fetched. */
 const WANTED: Partial<Record<string, string[]>> = {
@@ -22,30 +19,11 @@ const WANTED: Partial<Record<string, string[]>> = {
 };
 /** Up to this size, one request for the file costs less than one for each column. */
 const SMALL_FILE_BYTES = 2 ** 20;
-const ROWS_BETWEEN_PAUSES = 4096;
-
-const BOUNDED = { maxOutputLength: MAX_PIECE_BYTES };
-const COMPRESSORS: Compressors = {
-  GZIP: (input) => gunzipSync(input, BOUNDED),
-  ZSTD: (input) => zstdDecompressSync(input, BOUNDED),
-  BROTLI: (input) => brotliDecompressSync(input, BOUNDED),
-};
 
 export async function* parquetActions(folder: Folder, key: string): AsyncGenerator<Action> {
   const file = await opened(folder, key);
   const metadata = pruned(await parquetMetadataAsync(file, { geoparquet: false }));
-  let rowStart = 0;
-  for (const group of metadata.row_groups) {
-    const rowEnd = rowStart + Number(group.num_rows);
-    // Naming the columns has each fetched alone, without what lies between them.
-    const columns = parquetSchema(metadata).children.map(({ element }) => element.name);
-    const rows = await parquetReadObjects({ file, metadata, columns, rowStart, rowEnd, compressors: COMPRESSORS });
-    for (const [index, row] of rows.entries()) {
-      if (index % ROWS_BETWEEN_PAUSES === 0) await setImmediate();
-      yield actionSchema.parse(row);
-    }
-    rowStart = rowEnd;
-  }
+  for await (const row of parquetRows(file, metadata)) yield actionSchema.parse(row);
 }
 
 async function opened(folder: Folder, key: string): Promise<AsyncBuffer> {
@@ -58,7 +36,7 @@ async function opened(folder: Folder, key: string): Promise<AsyncBuffer> {
   };
 }
 
-/** The footer of a file with only the wanted fields, since hyparquet can choose only among top-level columns. */
+/** The footer as it would be if the file had only the wanted fields. */
 function pruned(metadata: FileMetaData): FileMetaData {
   const isWanted = ([action = '', field]: string[]): boolean =>
     Object.hasOwn(WANTED, action) && (field === undefined || WANTED[action]?.includes(field) === true);
