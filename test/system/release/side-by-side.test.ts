@@ -3,7 +3,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { PlainDuckDb } from '../../support/duckdb.ts';
-import { cacheCluster, dataset, type Larder, startLarder, WAIT } from '../../support/larder.ts';
+import { eventually } from '../../support/eventually.ts';
+import { cacheCluster, dataset, type Larder, startLarder } from '../../support/larder.ts';
 import { descendantsOf } from '../../support/larder/processes.ts';
 import { type Origin, startOrigin } from '../../support/origin.ts';
 import { type Build, buildRelease } from '../../support/release.ts';
@@ -59,7 +60,7 @@ async function upgrade(index: number): Promise<void> {
   process.kill(pid, 'SIGKILL');
   const isBack = async (): Promise<boolean> =>
     (await larder.reports('pair')).some((one) => one.name === name && one.startedAtMs > killedAtMs && one.settled);
-  await expect.poll(isBack, WAIT).toBe(true);
+  await eventually(isBack);
   await larder.waitForCluster('pair');
   expect(await whichRunTheRelease()).toEqual(BOTH.map((other) => other > index));
 }
