@@ -12,11 +12,18 @@ export class Datasets implements Buckets {
   /** The catalog in force. */
   catalog: Catalog | undefined;
   ready = false;
+  #applying: Catalog | undefined;
   #byUid = new Map<string, Dataset>();
   #byName = new Map<string, Bucket>();
   #byKey = new Map<string, Bucket>();
 
   constructor(private readonly executor: ExecutorContext) {}
+
+  get settings(): Catalog['settings'] {
+    const catalog = this.catalog ?? this.#applying;
+    if (!catalog) throw new Error('there is no dataset before the first catalog');
+    return catalog.settings;
+  }
 
   get(uid: string): Dataset | undefined {
     return this.#byUid.get(uid);
@@ -40,12 +47,12 @@ export class Datasets implements Buckets {
 
   /** One call at a time. */
   async apply(catalog: Catalog): Promise<void> {
-    const { metrics } = this.executor;
+    const { metrics, dataDir } = this.executor.services;
     const [before, previous] = [this.#byUid, this.catalog];
-    const settings = (): Catalog['settings'] => (this.catalog ?? catalog).settings;
+    this.#applying = catalog;
     const added = catalog.datasets
       .filter(({ uid }) => !before.has(uid))
-      .map((entry) => new Dataset(this.executor, entry, settings));
+      .map((entry) => new Dataset(this.executor, entry));
     for (const dataset of added) await dataset.restore();
 
     const kept = catalog.datasets.flatMap((entry) => {
@@ -63,14 +70,15 @@ export class Datasets implements Buckets {
     for (const { state } of added) metrics.expose(state.uid, state.entry.name);
 
     await Promise.all(removed.map(([, dataset]) => dataset.close()));
-    const onDisk = await readdir(datasetsDir(this.executor.dataDir)).catch(() => []);
+    const onDisk = await readdir(datasetsDir(dataDir)).catch(() => []);
     await this.removeStrays(onDisk);
     this.catalog = catalog;
   }
 
   /** Removes all that is stored for datasets that are not in the catalog, such as a load that ended after its dataset. */
   async removeStrays(others: string[] = []): Promise<void> {
-    const { storage, dataDir, metrics } = this.executor;
+    const { storage } = this.executor;
+    const { dataDir, metrics } = this.executor.services;
     for (const uid of new Set([...storage.datasets(), ...others])) {
       if (this.#byUid.has(uid)) continue;
       await storage.removeDataset(uid);

@@ -56,18 +56,20 @@ export async function startExecutor(options: ExecutorOptions): Promise<{ stop():
       scratchBytes: storage.spool.capacityBytes - storage.spool.storedBytes,
     }),
   });
+  const { blocks, spool, buffers } = storage;
+  const members = new Membership(name, log);
   const executor: ExecutorContext = {
     log,
-    dataDir,
     storage,
-    metrics,
-    engine,
-    members: new Membership(name, log),
-    oneQuery: pLimit(1),
+    services: {
+      ...{ dataDir, blocks, spool, buffers, pins: blocks.pins, members, metrics, engine, oneQuery: pLimit(1) },
+      clear: (uid) => storage.clear(uid),
+      settings: () => datasets.settings,
+      wake: () => upkeep.wake(),
+    },
     lanes: new Lanes(),
     repairPacer: new Pacer(),
     inFlight: { runs: 0, background: 0 },
-    wake: () => upkeep.wake(),
   };
   const datasets: Datasets = new Datasets(executor);
   const upkeep: Upkeep = new Upkeep(executor, catalogs, datasets, options.memoryLimitBytes ?? Infinity);
@@ -75,7 +77,7 @@ export async function startExecutor(options: ExecutorOptions): Promise<{ stop():
 
   const release = async (): Promise<void> => {
     upkeep.stop();
-    await Promise.all([datasets.close(), engine.close(), executor.members.close()]);
+    await Promise.all([datasets.close(), engine.close(), members.close()]);
     storage.stop();
   };
   try {

@@ -32,7 +32,9 @@ export function createExecutorServer(parts: ServerParts): Server {
   const { executor, catalogs, datasets, upkeep } = parts;
   const lookup = new Lookup(datasets, upkeep);
   const gateway = createS3Gateway({ buckets: datasets, log: executor.log });
-  const app = openRoutes(parts).use(peerRoutes({ catalogs, datasets, members: executor.members, upkeep, lookup }));
+  const app = openRoutes(parts).use(
+    peerRoutes({ catalogs, datasets, members: executor.services.members, upkeep, lookup }),
+  );
 
   const route: RequestListener = (request, response) => {
     const url = request.url ?? '';
@@ -59,7 +61,8 @@ export async function closeServer(server: Server): Promise<void> {
   server.closeAllConnections();
 }
 
-function openRoutes({ executor: { metrics, storage }, datasets, upkeep }: ServerParts): express.Express {
+function openRoutes({ executor: { services, storage }, datasets, upkeep }: ServerParts): express.Express {
+  const { metrics } = services;
   const app = express().disable('x-powered-by').disable('etag');
   app.all(ROUTES.healthz, (_request, response) => sendText(response, 200, 'ok\n'));
   app.all(ROUTES.readyz, (_request, response) =>

@@ -64,7 +64,8 @@ export class Upkeep {
   }
 
   report(): ExecutorReport {
-    const { members, storage } = this.executor;
+    const { storage, services } = this.executor;
+    const { members } = services;
     const [datasets, tiers] = [this.datasets.values(), storage.report()];
     const catalogVersion = this.datasets.catalog?.version ?? 0;
     const planned = this.ready && members.informed && tiers.memory.available && this.#plannedVersion === catalogVersion;
@@ -88,7 +89,7 @@ export class Upkeep {
 
   async #applyCatalog(): Promise<void> {
     const { latest, trusted } = this.catalogs;
-    if (latest) this.executor.members.update(latest);
+    if (latest) this.executor.services.members.update(latest);
     if (!trusted || trusted === this.datasets.catalog || this.stopping) return;
     const isFirst = !this.datasets.catalog;
     this.executor.repairPacer.bytesPerSecond = trusted.settings.repairBytesPerSecond;
@@ -99,7 +100,7 @@ export class Upkeep {
   }
 
   async #hearFromPeers(): Promise<void> {
-    const { members, log } = this.executor;
+    const { members } = this.executor.services;
     await members.heartbeat();
     const version = this.catalogs.latest?.version ?? 0;
     const ahead = [...members.peers.values()].find(
@@ -108,7 +109,7 @@ export class Upkeep {
     try {
       if (ahead) await this.catalogs.offer(await ahead.catalog());
     } catch (error) {
-      log.warn({ error: messageOf(error) }, "could not fetch a peer's catalog");
+      this.executor.log.warn({ error: messageOf(error) }, "could not fetch a peer's catalog");
     }
     await this.applyCatalog();
   }
@@ -129,7 +130,7 @@ export class Upkeep {
     const { catalog } = this.datasets;
     if (!catalog || this.stopping) return;
     if (!this.datasets.ready) {
-      if (!this.executor.members.informed && Date.now() - this.#startedAtMs < INTRODUCTION_MS) return;
+      if (!this.executor.services.members.informed && Date.now() - this.#startedAtMs < INTRODUCTION_MS) return;
       await Promise.all(this.datasets.values().map((dataset) => dataset.catchUp()));
       this.datasets.ready = true;
       this.#ready.resolve(undefined);

@@ -8,7 +8,7 @@ import type { Freshness } from '../read/freshness.ts';
 import type { ObjectReader } from '../read/object-reader.ts';
 import type { Bucket, Listing, ObjectRequest, Origin, SourceAddress } from '../s3/bucket.ts';
 import { STATUS } from '../s3/errors.ts';
-import type { DatasetState } from './state.ts';
+import type { Uses } from './state.ts';
 
 function kindOf(code: string): ErrorKind {
   const status = (STATUS as Record<string, number | undefined>)[code];
@@ -27,7 +27,7 @@ export class DatasetBucket implements Bucket {
   #listed: { snapshot: Snapshot; listing: Listing } | undefined;
 
   constructor(
-    private readonly state: DatasetState,
+    private readonly state: Uses<'entry' | 'snapshot' | 'activity' | 'meter'>,
     private readonly coordinator: Coordinator,
     private readonly freshness: Freshness,
     private readonly reader: ObjectReader,

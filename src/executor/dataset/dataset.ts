@@ -1,4 +1,4 @@
-import type { Catalog, CatalogDataset } from '../../api/catalog.ts';
+import type { CatalogDataset } from '../../api/catalog.ts';
 import type { DatasetReport } from '../../api/report.ts';
 import { gravest } from '../../domain/dataset-verdicts.ts';
 import { isHeld } from '../../domain/holdings.ts';
@@ -19,14 +19,13 @@ import { PartitionReader } from '../read/partition-reader.ts';
 import { Repairer } from '../repair/repairer.ts';
 import { DatasetBucket } from './dataset-bucket.ts';
 import { OutdatedFiles } from './outdated-files.ts';
-import { SnapshotKeeper } from './snapshot-keeper.ts';
+import type { Services } from './services.ts';
 import { DatasetState } from './state.ts';
 
 /** One dataset on one executor: its parts, and the order in which they follow the catalog and the peers. */
 export class Dataset {
-  readonly state: DatasetState;
+  readonly state: DatasetState & Services;
   readonly bucket: DatasetBucket;
-  readonly snapshots: SnapshotKeeper;
   readonly coordinator: Coordinator;
   readonly workshop: Workshop;
   readonly loader: Loader;
@@ -39,9 +38,8 @@ export class Dataset {
   readonly #courier: Courier;
   #fillBegun: string | undefined;
 
-  constructor(executor: ExecutorContext, entry: CatalogDataset, settings: () => Catalog['settings']) {
-    const state = (this.state = new DatasetState(executor, entry));
-    const snapshots = (this.snapshots = new SnapshotKeeper(state));
+  constructor({ services, log, ...limits }: ExecutorContext, entry: CatalogDataset) {
+    const state = (this.state = DatasetState.open(entry, services, log));
     const workshop = (this.workshop = new Workshop(state));
     const checkpoint = (this.#checkpoint = new CheckpointKeeper(state));
     const current = (): Snapshot | undefined => state.snapshot;
@@ -53,30 +51,30 @@ export class Dataset {
       probe: (file) => this.#lineage.probe(file),
       onOutdated: (file) => outdated.found(file),
     }));
-    const refresher = new Refresher(state, { snapshots, outdated, checkpoint, workshop, settings });
-    this.coordinator = new Coordinator(state, { snapshots, outdated, refresher, fileProblem: () => failing.problem });
+    const refresher = new Refresher(state, { outdated, checkpoint, workshop });
+    this.coordinator = new Coordinator(state, { outdated, refresher, fileProblem: () => failing.problem });
     this.#lineage = new LineageReader(state, checkpoint, workshop, failing, (snapshot, partition) => {
       const { inventory } = this.#repairer;
       return inventory?.snapshot === snapshot && inventory.wasCached(partition);
     });
-    this.loader = new Loader(state, this.#lineage);
+    this.loader = new Loader(state, this.#lineage, limits);
     this.partitions = new PartitionReader(state, this.loader, this.#lineage);
-    this.#repairer = new Repairer(state, this.loader, outdated, failing);
+    this.#repairer = new Repairer(state, this.loader, outdated, failing, limits.inFlight);
     this.#courier = new Courier(state, this.loader, outdated);
     this.bucket = new DatasetBucket(
       state,
       this.coordinator,
       new Freshness(state, { coordinator: this.coordinator, outdated, failing, checkpoint }),
-      new ObjectReader(state, this.partitions, this.#lineage, outdated),
+      new ObjectReader(state, this.partitions, this.#lineage, outdated, limits.lanes),
     );
   }
 
   get settled(): boolean {
-    return this.#repairer.settled && !this.snapshots.behind;
+    return this.#repairer.settled && !this.state.snapshots.behind;
   }
 
   async restore(): Promise<void> {
-    await Promise.all([this.state.activity.restore(), this.snapshots.restore()]);
+    await Promise.all([this.state.activity.restore(), this.state.snapshots.restore()]);
     const forgotten = this.state.activity.state.sourceId === '';
     this.update(this.state.entry);
     // The loss of one small file must not pass for a request to drop every block.
@@ -85,8 +83,7 @@ export class Dataset {
 
   update(entry: CatalogDataset): void {
     const { state } = this;
-    const { storage } = state.executor;
-    if (entry.level !== state.entry.level) storage.blocks.refusals.forget(state.uid);
+    if (entry.level !== state.entry.level) state.blocks.refusals.forget(state.uid);
     if (entry.revision !== state.entry.revision) {
       this.workshop.forgetRefusals();
       this.#failing.checkSoon();
@@ -95,20 +92,20 @@ export class Dataset {
     this.#checkpoint.follow();
     if (!state.activity.follow(entry)) return;
     this.#repairer.stop();
-    storage.clear(state.uid);
+    state.clear(state.uid);
   }
 
   /** Takes what the peers last reported: their readers' activity, and any newer snapshot. Never rejects. */
   async catchUp(): Promise<void> {
     const { activity, entry, snapshot } = this.state;
-    for (const report of this.state.peerReports()) {
+    for (const report of this.state.locations.peerReports()) {
       const { activeAtMs, filled } = report;
       this.#outdated.merge(report);
       activity.touch(activeAtMs);
       // A new executor must not take a request that was carried out long ago for a fresh one.
       if (!snapshot && filled === entry.requests.fill) activity.markFilled(filled);
     }
-    await this.snapshots.catchUp();
+    await this.state.snapshots.catchUp();
   }
 
   /** One round of upkeep. It starts long work and does not wait for it. */
@@ -118,8 +115,8 @@ export class Dataset {
     if (activity.isFilling(entry) && this.state.snapshot) this.#beginFill(entry.requests.fill);
     this.coordinator.tick();
     // Sweeping by a snapshot that is about to be replaced could drop partitions of the next.
-    if (!this.snapshots.behind) this.#repairer.tick();
-    this.#courier.tick(this.snapshots.adoptedAtMs);
+    if (!this.state.snapshots.behind) this.#repairer.tick();
+    this.#courier.tick();
     const { leads } = this.coordinator;
     this.#checkpoint.tick({
       leads,
@@ -128,12 +125,12 @@ export class Dataset {
     });
     void this.#failing.check();
     void activity.save();
-    void this.snapshots.flush();
+    void this.state.snapshots.flush();
   }
 
   report(): DatasetReport {
-    const { uid, entry, snapshot, activity, meter, dormant, executor } = this.state;
-    const { memory, disk } = executor.storage.blocks;
+    const { uid, entry, snapshot, activity, meter, dormant, blocks } = this.state;
+    const { memory, disk } = blocks;
     const { activeAtMs, cleared, filled } = activity.state;
     return {
       uid,
@@ -159,22 +156,22 @@ export class Dataset {
     this.#repairer.stop();
     this.state.close();
     this.#checkpoint.close();
-    await Promise.all([this.state.activity.save(true), this.snapshots.flush()]);
+    await Promise.all([this.state.activity.save(true), this.state.snapshots.flush()]);
   }
 
   #beginFill(request: string | undefined): void {
     this.state.activity.touch();
-    if (request !== this.#fillBegun) this.state.executor.storage.blocks.refusals.forget(this.state.uid);
+    if (request !== this.#fillBegun) this.state.blocks.refusals.forget(this.state.uid);
     this.#fillBegun = request;
   }
 
   /** Whether there has been an action on this snapshot, so that a checkpoint reads nothing that nobody asked for. */
   #isInUse(): boolean {
-    const { entry, snapshot, dormant, executor, meter, activity } = this.state;
+    const { entry, snapshot, dormant, members, meter, activity } = this.state;
     if (!snapshot || dormant) return false;
     if (entry.eager || snapshot.content.query || activity.state.filled !== undefined) return true;
-    const usages = [meter.usage(), ...this.state.peerReports().map(({ usage }) => usage)];
-    const peers = [...executor.members.peers.values()].map((peer) => this.state.holdingsOf(peer, snapshot));
+    const usages = [meter.usage(), ...this.state.locations.peerReports().map(({ usage }) => usage)];
+    const peers = [...members.peers.values()].map((peer) => this.state.locations.holdingsOf(peer, snapshot));
     return (
       usages.some(({ reads }) => reads.source > 0) ||
       [this.#repairer.inventory?.holdings, ...peers].some((all) => all?.some(isHeld))

@@ -6,18 +6,23 @@ import { Coalescer } from '../coalescer.ts';
 import type { Peer } from '../peers/peer.ts';
 import { StoredJson, unpack } from '../stored-json.ts';
 import { decodeSnapshot, encodeSnapshot, type StoredSnapshot } from './snapshot-format.ts';
-import type { DatasetState } from './state.ts';
+import type { Uses } from './state.ts';
 
 /** Keeps the newest snapshot that this executor or any peer knows of, in memory and on disk. */
 export class SnapshotKeeper {
   /** When the snapshot in use, or its latest header, arrived here. */
   adoptedAtMs = 0;
+  #current: Snapshot | undefined;
   readonly #file: StoredJson;
   #adoption = Promise.withResolvers<undefined>();
   readonly #catchUp = new Coalescer(() => this.#fetchNewest());
 
-  constructor(private readonly state: DatasetState) {
+  constructor(private readonly state: Uses<'uid' | 'dir' | 'entry' | 'signal' | 'members' | 'meter' | 'log' | 'wake'>) {
     this.#file = new StoredJson(join(state.dir, 'snapshot.json.gz'), state.log);
+  }
+
+  get current(): Snapshot | undefined {
+    return this.#current;
   }
 
   /** A peer has reported a newer snapshot than this executor has. */
@@ -35,8 +40,12 @@ export class SnapshotKeeper {
     if (!snapshot) return;
     this.#adoption.resolve(undefined);
     this.#adoption = Promise.withResolvers();
-    this.state.executor.wake();
+    this.state.wake();
     await this.#file.save(() => encodeSnapshot(snapshot));
+  }
+
+  forget(): void {
+    this.#current = undefined;
   }
 
   nextAdoption(): Promise<undefined> {
@@ -54,19 +63,19 @@ export class SnapshotKeeper {
 
   #take({ header, content }: StoredSnapshot): Snapshot | undefined {
     const { state } = this;
-    const current = state.snapshot;
+    const current = this.#current;
     if (state.signal.aborted || header.sourceId !== state.entry.sourceId || !isNewer(header, current?.header))
       return undefined;
     this.adoptedAtMs = Date.now();
     if (current && sameLayout(header, current.header)) current.header = header;
-    else state.snapshot = new Snapshot(state.uid, header, content);
-    return state.snapshot;
+    else this.#current = new Snapshot(state.uid, header, content);
+    return this.#current;
   }
 
   #newestPeer(): Peer | undefined {
     const { state } = this;
-    let [newest, holder] = [state.snapshot?.header, undefined as Peer | undefined];
-    for (const peer of state.executor.members.peers.values()) {
+    let [newest, holder] = [this.#current?.header, undefined as Peer | undefined];
+    for (const peer of state.members.peers.values()) {
       const header = peer.reachable ? peer.dataset(state.uid)?.snapshot : undefined;
       if (header?.sourceId === state.entry.sourceId && isNewer(header, newest)) [newest, holder] = [header, peer];
     }
@@ -79,7 +88,7 @@ export class SnapshotKeeper {
     const header = peer?.dataset(state.uid)?.snapshot;
     if (!peer || !header) return;
     try {
-      const known = state.snapshot && sameLayout(header, state.snapshot.header) ? state.snapshot.content : undefined;
+      const known = this.#current && sameLayout(header, this.#current.header) ? this.#current.content : undefined;
       const stored = known
         ? { header, content: known }
         : decodeSnapshot(await unpack(await peer.call(state.uid, 'snapshot')));

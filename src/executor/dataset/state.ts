@@ -3,21 +3,22 @@ import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import type { CatalogDataset } from '../../api/catalog.ts';
-import type { DatasetReport } from '../../api/report.ts';
-import { decodeHoldings, type Holdings, IN_MEMORY, has, isHeld } from '../../domain/holdings.ts';
-import { type Partition, sameLayout, type Snapshot } from '../../domain/snapshot.ts';
 import { STORAGE_LEVELS, type StorageLevel } from '../../domain/storage-level.ts';
 import { openSource } from '../../lineage/sources/open-source.ts';
 import type { Source } from '../../lineage/sources/source.ts';
-import type { ExecutorContext } from '../context.ts';
-import type { Meter } from '../meter.ts';
-import type { Peer } from '../peers/peer.ts';
+import type { Snapshot } from '../../domain/snapshot.ts';
 import { StoredJson } from '../stored-json.ts';
+import type { Meter } from '../meter.ts';
 import { Activity } from './activity.ts';
+import { Locations } from './locations.ts';
+import type { Services } from './services.ts';
+import { SnapshotKeeper } from './snapshot-keeper.ts';
 
 /** Reads that began with replaced credentials get this long to finish. */
 const CLOSE_OLD_SOURCE_MS = 60_000;
-const NO_HOLDINGS: Holdings = new Uint8Array();
+
+/** What one part of a dataset may use, by name. It can assign none of it: each piece of state has one owner. */
+export type Uses<Name extends keyof (DatasetState & Services)> = Readonly<Pick<DatasetState & Services, Name>>;
 
 function controller(): AbortController {
   const made = new AbortController();
@@ -29,30 +30,42 @@ export function datasetsDir(dataDir: string): string {
   return join(dataDir, 'datasets');
 }
 
-/** What the parts of one dataset on one executor share. */
+/** One dataset's catalog entry on this executor, with all that follows from it. Only `Dataset` calls `update`. */
 export class DatasetState {
   readonly uid: string;
   readonly dir: string;
   readonly log: Logger;
   readonly meter: Meter;
   readonly activity: Activity;
+  readonly snapshots: SnapshotKeeper;
+  readonly locations: Locations;
   source: Source;
-  /** Always of the entry's source, though perhaps of an earlier transform. */
-  snapshot: Snapshot | undefined;
   readonly #life = controller();
   #lineage = controller();
-  readonly #decoded = new WeakMap<Peer, { text: string; holdings: Holdings }>();
 
-  constructor(
-    readonly executor: ExecutorContext,
+  private constructor(
     public entry: CatalogDataset,
+    services: Services,
+    log: Logger,
   ) {
+    const state = Object.assign(this, services);
     this.uid = entry.uid;
-    this.dir = join(datasetsDir(executor.dataDir), entry.uid);
-    this.log = executor.log.child({ dataset: entry.name });
-    this.meter = executor.metrics.meter(entry.uid);
+    this.dir = join(datasetsDir(services.dataDir), entry.uid);
+    this.log = log.child({ dataset: entry.name });
+    this.meter = services.metrics.meter(entry.uid);
     this.activity = new Activity(new StoredJson(join(this.dir, 'activity.json.gz'), this.log));
+    this.snapshots = new SnapshotKeeper(state);
+    this.locations = new Locations(state);
     this.source = openSource(entry.source, entry.include);
+  }
+
+  static open(entry: CatalogDataset, services: Services, log: Logger): DatasetState & Services {
+    return new DatasetState(entry, services, log) as DatasetState & Services;
+  }
+
+  /** Always of the entry's source, though perhaps of an earlier transform. */
+  get snapshot(): Snapshot | undefined {
+    return this.snapshots.current;
   }
 
   get level(): StorageLevel {
@@ -63,6 +76,7 @@ export class DatasetState {
     return this.entry.level !== 'NONE';
   }
 
+  /** Cleared, or unread for its time to live: nothing is held or loaded until the next read. */
   get dormant(): boolean {
     return this.activity.isDormant(this.entry);
   }
@@ -72,7 +86,7 @@ export class DatasetState {
     return this.#life.signal;
   }
 
-  /** Aborted then, and when the source or the transform changes. */
+  /** Aborted with `signal`, and also when the source or the transform changes. */
   get lineageSignal(): AbortSignal {
     return this.#lineage.signal;
   }
@@ -80,7 +94,7 @@ export class DatasetState {
   update(entry: CatalogDataset): void {
     const before = this.entry;
     this.entry = entry;
-    if (entry.sourceId !== before.sourceId) this.snapshot = undefined;
+    if (entry.sourceId !== before.sourceId) this.snapshots.forget();
     if (entry.lineageId !== before.lineageId) {
       this.#lineage.abort(new Error("the dataset's lineage has changed"));
       this.#lineage = controller();
@@ -94,42 +108,5 @@ export class DatasetState {
   close(): void {
     for (const each of [this.#life, this.#lineage]) each.abort(new Error('the dataset is no longer served here'));
     this.source.close();
-  }
-
-  /** From the reachable peers that are on the same spec. */
-  peerReports(): DatasetReport[] {
-    return [...this.executor.members.peers.values()].flatMap((peer) => {
-      const report = peer.dataset(this.uid);
-      return peer.reachable && report?.revision === this.entry.revision ? [report] : [];
-    });
-  }
-
-  /** Empty unless the peer is on this snapshot and has carried out the same requests to clear. */
-  holdingsOf(peer: Peer, snapshot: Snapshot): Holdings {
-    const report = peer.dataset(this.uid);
-    if (!report || !sameLayout(report.snapshot, snapshot.header)) return NO_HOLDINGS;
-    if (report.cleared !== this.activity.state.cleared) return NO_HOLDINGS;
-    const known = this.#decoded.get(peer);
-    if (known?.text === report.holdings) return known.holdings;
-    const holdings = decodeHoldings(report.holdings);
-    this.#decoded.set(peer, { text: report.holdings, holdings });
-    return holdings;
-  }
-
-  /** The reachable peers that last reported a copy: those with it in memory first, and otherwise spread evenly. */
-  holdersOf(snapshot: Snapshot, { index }: Partition): Peer[] {
-    const [inMemory, onDisk]: [Peer[], Peer[]] = [[], []];
-    for (const peer of this.executor.members.peers.values()) {
-      const flags = peer.reachable ? this.holdingsOf(peer, snapshot)[index] : 0;
-      if (isHeld(flags)) (has(flags, IN_MEMORY) ? inMemory : onDisk).push(peer);
-    }
-    return [...inMemory.splice(index % (inMemory.length || 1)), ...inMemory, ...onDisk];
-  }
-
-  /** The executors that should load a partition now, in order. Undefined stands for this one. */
-  loadersOf({ id }: Partition): (Peer | undefined)[] {
-    const { members } = this.executor;
-    const names = this.caches ? members.reachablePlacement().holders(id, this.entry.replication) : [];
-    return names.map((name) => members.peers.get(name));
   }
 }

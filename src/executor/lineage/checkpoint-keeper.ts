@@ -8,7 +8,7 @@ import type { Snapshot } from '../../domain/snapshot.ts';
 import { openCheckpointStore } from '../../lineage/checkpoint/open-store.ts';
 import type { CheckpointStore, Cleanup } from '../../lineage/checkpoint/store.ts';
 import { decodeSnapshot, encodeSnapshot, type StoredSnapshot } from '../dataset/snapshot-format.ts';
-import type { DatasetState } from '../dataset/state.ts';
+import type { Uses } from '../dataset/state.ts';
 
 const DAMAGED = 'CheckpointDamaged';
 const BACKOFF: BackoffPolicy = { firstMs: 2000, ceilingMs: 120_000 };
@@ -47,7 +47,9 @@ export interface CheckpointTurn {
 export class CheckpointKeeper {
   #known: Known | undefined;
 
-  constructor(private readonly state: DatasetState) {}
+  constructor(
+    private readonly state: Uses<'entry' | 'snapshot' | 'locations' | 'signal' | 'lineageSignal' | 'meter' | 'log'>,
+  ) {}
 
   report(): DatasetReport['checkpoint'] {
     if (!this.#known) return undefined;
@@ -98,7 +100,7 @@ export class CheckpointKeeper {
     const [known, { snapshot, entry }] = [this.#known, this.state];
     if (!known || known.busy || snapshot?.header.lineageId !== entry.lineageId) return;
     const { id } = snapshot.header;
-    if (this.state.peerReports().some(({ checkpoint }) => checkpoint?.written === id)) known.written = id;
+    if (this.state.locations.peerReports().some(({ checkpoint }) => checkpoint?.written === id)) known.written = id;
     const { failure } = known;
     // A new snapshot may be rid of the file that could not be read.
     if (failure && failure.snapshotId !== id && failure.problem.reason !== DAMAGED) {

@@ -6,8 +6,7 @@ import { type RefreshCause, scheduledRefresh } from '../../domain/refresh.ts';
 import { LISTED_BUT_UNREADABLE, SOURCE_CHANGING } from '../../domain/settling.ts';
 import { Coalescer } from '../coalescer.ts';
 import type { FileVersion, OutdatedFiles } from '../dataset/outdated-files.ts';
-import type { SnapshotKeeper } from '../dataset/snapshot-keeper.ts';
-import type { DatasetState } from '../dataset/state.ts';
+import type { Uses } from '../dataset/state.ts';
 import { within } from '../deadline.ts';
 import { type EnsureRequest, PeerUnavailable } from '../peers/protocol.ts';
 import type { Refresher } from './refresher.ts';
@@ -25,7 +24,6 @@ const READER_WAIT_MS = 25_000;
 const WAITER_POLL_MS = 500;
 
 export interface CoordinatorParts {
-  snapshots: SnapshotKeeper;
   outdated: OutdatedFiles;
   refresher: Refresher;
   /** Why this executor cannot read some file of the snapshot, if it cannot. */
@@ -51,14 +49,27 @@ export class Coordinator {
   });
 
   constructor(
-    private readonly state: DatasetState,
+    private readonly state: Uses<
+      | 'uid'
+      | 'entry'
+      | 'dormant'
+      | 'snapshot'
+      | 'snapshots'
+      | 'locations'
+      | 'activity'
+      | 'signal'
+      | 'lineageSignal'
+      | 'members'
+      | 'log'
+      | 'wake'
+    >,
     private readonly parts: CoordinatorParts,
   ) {
     this.#role = digest(state.uid);
   }
 
   get leads(): boolean {
-    return this.state.executor.members.leader(this.#role) === undefined;
+    return this.state.members.leader(this.#role) === undefined;
   }
 
   get deferred(): boolean {
@@ -101,14 +112,14 @@ export class Coordinator {
 
   /** Runs `ensure` on the leader, and then takes the leader's snapshot. */
   async request(wanted: EnsureRequest = {}): Promise<void> {
-    const { executor, uid, signal } = this.state;
-    await executor.members.onLeader(
+    const { members, uid, signal } = this.state;
+    await members.onLeader(
       this.#role,
       () => this.ensure(wanted),
       async (peer) => {
         await peer.call(uid, 'ensure', wanted);
         await peer.heartbeat();
-        await this.parts.snapshots.catchUp();
+        await this.state.snapshots.catchUp();
       },
       signal,
     );
@@ -117,7 +128,7 @@ export class Coordinator {
   /** On the leader. It resolves when there is a snapshot and, for a missing key, one that was listed after the miss. */
   async ensure({ outdated, missing }: EnsureRequest): Promise<void> {
     const { state } = this;
-    await this.parts.snapshots.catchUp();
+    await this.state.snapshots.catchUp();
     if (outdated) {
       this.parts.outdated.add(outdated);
       this.tick();
@@ -133,14 +144,14 @@ export class Coordinator {
     const { state } = this;
     const deadlineMs = Date.now() + timeoutMs;
     while (!isMet()) {
-      const problems = [this.problem, ...state.peerReports().map(({ snapshotProblem }) => snapshotProblem)];
+      const problems = [this.problem, ...state.locations.peerReports().map(({ snapshotProblem }) => snapshotProblem)];
       const problem = problems.find((each) => each !== undefined);
       const remainingMs = deadlineMs - Date.now();
       if (problem && (problem.stalled || remainingMs <= 0)) throw new Problem(problem);
       if (remainingMs <= 0)
         throw Problem.transient(SOURCE_CHANGING, 'The source has changed, and is being read again.');
       state.signal.throwIfAborted();
-      await within(Math.min(remainingMs, WAITER_POLL_MS), this.parts.snapshots.nextAdoption());
+      await within(Math.min(remainingMs, WAITER_POLL_MS), this.state.snapshots.nextAdoption());
     }
   }
 
@@ -181,13 +192,13 @@ export class Coordinator {
     const byReader = this.parts.outdated.keys.size > 0 ? 'outdated' : this.#missedAtMs > header.listedAtMs && 'missed';
     if (byReader && (!scheduled || Date.now() >= this.#fruitless.retryAtMs)) return byReader;
     if (scheduled || Date.now() - header.listedAtMs < RELIST_UNREADABLE_MS) return scheduled;
-    const problems = [this.parts.fileProblem(), ...this.state.peerReports().map(({ problem }) => problem)];
+    const problems = [this.parts.fileProblem(), ...this.state.locations.peerReports().map(({ problem }) => problem)];
     return problems.some((problem) => problem?.reason === LISTED_BUT_UNREADABLE) ? 'interval' : undefined;
   }
 
   /** An executor that has lost its disk must not replace a snapshot that its peers still have. */
   #mayBuild(): boolean {
-    return !this.parts.snapshots.behind && (this.state.snapshot !== undefined || this.state.executor.members.informed);
+    return !this.state.snapshots.behind && (this.state.snapshot !== undefined || this.state.members.informed);
   }
 
   #backingOff(cause: RefreshCause): boolean {
@@ -197,7 +208,7 @@ export class Coordinator {
 
   /** Never rejects: a failure becomes the dataset's problem. */
   #build(cause: RefreshCause): Promise<void> {
-    const { entry, lineageSignal, executor, snapshot } = this.state;
+    const { entry, lineageSignal, wake, snapshot } = this.state;
     const startedAtMs = Date.now();
     return (this.#building ??= this.parts.refresher
       .refresh(cause, this.#isActedOn())
@@ -210,7 +221,7 @@ export class Coordinator {
       )
       .then(() => {
         this.#building = undefined;
-        executor.wake();
+        wake();
       }));
   }
 
@@ -238,7 +249,7 @@ export class Coordinator {
     );
     this.#failure = { revision, problem, count, retryAtMs: Date.now() + waitMs };
     // Readers wait for a source that is settling, so the next listing does not wait for the next round as well.
-    if (settling) setTimeout(() => this.state.executor.wake(), waitMs).unref();
+    if (settling) setTimeout(() => this.state.wake(), waitMs).unref();
   }
 }
 

@@ -3,7 +3,7 @@ import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
 import type { SpoolEntry } from '../../storage/spool.ts';
 import type { OutdatedFiles } from '../dataset/outdated-files.ts';
-import type { DatasetState } from '../dataset/state.ts';
+import type { Uses } from '../dataset/state.ts';
 import type { Loader } from '../read/loader.ts';
 import { spoolIdOf } from './workshop.ts';
 
@@ -26,21 +26,20 @@ export class Courier {
   #round: Round | undefined;
 
   constructor(
-    private readonly state: DatasetState,
+    private readonly state: Uses<'uid' | 'dormant' | 'snapshot' | 'snapshots' | 'spool'>,
     private readonly loader: Loader,
     private readonly outdated: OutdatedFiles,
   ) {}
 
-  tick(adoptedAtMs: number): void {
-    const { snapshot, executor, uid, dormant } = this.state;
-    const { spool } = executor.storage;
+  tick(): void {
+    const { snapshot, spool, uid, dormant } = this.state;
     for (const entry of spool.entries()) {
       if (entry.dataset !== uid) continue;
       const round = snapshot && this.#roundFor(snapshot);
       const file = round?.files.get(entry.id);
       const idleMs = Date.now() - entry.usedAtMs;
       if (!round || !file) {
-        if (entry.usedAtMs < adoptedAtMs || idleMs > UNUSED_IDLE_MS) spool.remove(entry);
+        if (entry.usedAtMs < this.state.snapshots.adoptedAtMs || idleMs > UNUSED_IDLE_MS) spool.remove(entry);
       } else if (!round.sent.has(entry) && !dormant) {
         round.sent.add(entry);
         void this.#fewAtOnce(() => this.#deliver(round.snapshot, file, entry));
@@ -63,7 +62,7 @@ export class Courier {
         if (this.state.snapshot !== snapshot || this.state.dormant) return;
         if (!(await this.loader.ensureCached(snapshot, partition))) complete = false;
       }
-      if (complete) this.state.executor.storage.spool.remove(entry);
+      if (complete) this.state.spool.remove(entry);
     } catch (error) {
       // Any other failure is reported by the executor that was loading.
       if (error instanceof SnapshotOutdated) this.outdated.found(file);

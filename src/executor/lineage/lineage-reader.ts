@@ -5,7 +5,7 @@ import { workKey } from '../../domain/recipe.ts';
 import type { Partition, Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
 import { isPlainPath } from '../../lineage/sources/selection.ts';
 import { type Slice, SMALL_SLICE_BYTES } from '../../storage/tier.ts';
-import type { DatasetState } from '../dataset/state.ts';
+import type { Uses } from '../dataset/state.ts';
 import type { CheckpointKeeper } from './checkpoint-keeper.ts';
 import type { FailingFiles } from './failing-files.ts';
 import type { Workshop } from './workshop.ts';
@@ -13,7 +13,7 @@ import type { Workshop } from './workshop.ts';
 /** The bytes of a partition that no executor holds: from the checkpoint, else from the source or the transform. */
 export class LineageReader {
   constructor(
-    private readonly state: DatasetState,
+    private readonly state: Uses<'uid' | 'source' | 'snapshot' | 'signal' | 'members' | 'meter'>,
     private readonly checkpoint: CheckpointKeeper,
     private readonly workshop: Workshop,
     private readonly failing: FailingFiles,
@@ -61,7 +61,7 @@ export class LineageReader {
     range: ByteRange,
     signal: AbortSignal,
   ): AsyncGenerator<Buffer> {
-    const { members } = this.state.executor;
+    const { members } = this.state;
     const key = workKey(this.state.uid, partition.file.input);
     const end = range.end - partition.start;
     for (let offset = range.start - partition.start; offset < end;) {

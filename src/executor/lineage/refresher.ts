@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Catalog, CatalogDataset } from '../../api/catalog.ts';
+import type { CatalogDataset } from '../../api/catalog.ts';
 import { PEER_PROTOCOL, type SnapshotHeader } from '../../api/report.ts';
 import { partitionBytesFor } from '../../domain/blocks.ts';
 import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
@@ -12,14 +12,13 @@ import {
   successMarkersOf,
 } from '../../domain/settling.ts';
 import { contentId, countPartitions, inputsOf } from '../../domain/snapshot.ts';
-import type { SourceFile } from '../../domain/source-file.ts';
 import { tableHeader } from '../../domain/table-header.ts';
 import { readingOf } from '../../lineage/transform/table/reading.ts';
 import type { OutdatedFiles } from '../dataset/outdated-files.ts';
-import type { SnapshotKeeper } from '../dataset/snapshot-keeper.ts';
-import type { DatasetState } from '../dataset/state.ts';
+import type { Uses } from '../dataset/state.ts';
 import type { CheckpointKeeper } from './checkpoint-keeper.ts';
 import { type Built, SnapshotBuilder } from './snapshot-builder.ts';
+import { TableListing } from './table-listing.ts';
 import type { Workshop } from './workshop.ts';
 
 /** Clients repeat a failed range at once, and the repeat must not get the new version. */
@@ -30,11 +29,9 @@ const MAX_CHANGING_NAMED = 3;
 type Origin = Pick<SnapshotHeader, 'createdAtMs' | 'listedAtMs' | 'parentSnapshots'>;
 
 export interface RefresherParts {
-  snapshots: SnapshotKeeper;
   outdated: OutdatedFiles;
   checkpoint: CheckpointKeeper;
   workshop: Workshop;
-  settings: () => Catalog['settings'];
 }
 
 /** Makes a dataset's next snapshot, from its checkpoint or from a settled listing of its source, and publishes it. */
@@ -42,7 +39,20 @@ export class Refresher {
   #settling: { request: string; listings: Settling } | undefined;
 
   constructor(
-    private readonly state: DatasetState,
+    private readonly state: Uses<
+      | 'uid'
+      | 'engine'
+      | 'entry'
+      | 'level'
+      | 'source'
+      | 'snapshot'
+      | 'snapshots'
+      | 'activity'
+      | 'lineageSignal'
+      | 'members'
+      | 'settings'
+      | 'meter'
+    >,
     private readonly parts: RefresherParts,
   ) {}
 
@@ -69,8 +79,8 @@ export class Refresher {
     const header = this.#header(entry, built, origin);
     if (made) header.listing = this.#describeListing(made.listing, header, cause);
     if (isFirst) state.activity.touch();
-    await this.parts.snapshots.adopt({ header, content: built.content });
-    await state.executor.members.nudge();
+    await this.state.snapshots.adopt({ header, content: built.content });
+    await state.members.nudge();
     return true;
   }
 
@@ -85,7 +95,7 @@ export class Refresher {
     if (this.#settling?.request !== request) this.#settling = { request, listings: new Settling() };
     const { listings } = this.#settling;
     let listing: SettledListing | undefined;
-    const list = async (): Promise<SourceFile[]> => {
+    const list = async (): Promise<TableListing> => {
       const files = await state.source
         .list(state.lineageSignal, { mayBeEmpty: state.snapshot !== undefined })
         .catch((error: unknown) => {
@@ -93,7 +103,7 @@ export class Refresher {
           throw error;
         });
       listing = listings.accept(files, this.#baseline(), cause, Date.now());
-      return listing.files;
+      return TableListing.pin(state, this.parts.workshop, listing.files);
     };
     try {
       const built = await new SnapshotBuilder(state, this.parts.workshop, this.parts.outdated.keys, list).build(acted);
@@ -108,7 +118,7 @@ export class Refresher {
 
   /** A query's work is spread over the executors, and those of an earlier release would read its files differently. */
   #checkPeersAreCurrent(): void {
-    const peers = [...this.state.executor.members.peers.values()];
+    const peers = [...this.state.members.peers.values()];
     const old = peers.find(({ present, report }) => present && (report?.protocol ?? 1) < PEER_PROTOCOL);
     if (old) throw Problem.transient('Upgrading', `The query runs once the executor ${old.name} has been upgraded.`);
   }
@@ -151,7 +161,7 @@ export class Refresher {
     const partitionBytes =
       before?.lineageId === entry.lineageId
         ? before.partitionBytes
-        : partitionBytesFor(this.state.level, this.parts.settings());
+        : partitionBytesFor(this.state.level, this.state.settings());
     return {
       ...origin,
       id,

@@ -16,8 +16,8 @@ import {
 } from '../../domain/snapshot.ts';
 import { lakeProfile } from '../../lineage/lake/profile.ts';
 import { isCurrentProfile } from '../../lineage/transform/table/profile.ts';
-import type { DatasetState } from '../dataset/state.ts';
-import { TableListing } from './table-listing.ts';
+import type { Uses } from '../dataset/state.ts';
+import type { TableListing } from './table-listing.ts';
 import type { Computed, Workshop } from './workshop.ts';
 
 const JOBS_PER_EXECUTOR = 4;
@@ -34,11 +34,11 @@ export class SnapshotBuilder {
   readonly #previous: Snapshot | undefined;
 
   constructor(
-    private readonly state: DatasetState,
+    private readonly state: Uses<'uid' | 'entry' | 'snapshot' | 'lineageSignal' | 'members' | 'engine' | 'meter'>,
     private readonly workshop: Workshop,
     /** Results that are not to be kept from the previous snapshot, by key. */
     private readonly distrusted: ReadonlySet<string>,
-    private readonly listSource: () => Promise<Input[]>,
+    private readonly listSource: () => Promise<TableListing>,
   ) {
     this.#entry = state.entry;
     this.#signal = state.lineageSignal;
@@ -55,7 +55,7 @@ export class SnapshotBuilder {
     // Listing a parent is an action on it.
     if (!acted && source.kind === 'datasets') return undefined;
 
-    const listing = await TableListing.pin(this.state, this.workshop, await this.listSource());
+    const listing = await this.listSource();
     if (sql !== undefined)
       return acted ? this.#transformed(listing, sql, tables, analysis?.narrow === true) : undefined;
     return acted || listing.files.every(isPinned) ? this.#plain(listing, parents.length > 1) : undefined;
@@ -65,7 +65,7 @@ export class SnapshotBuilder {
     const previous = this.#previous?.header.table;
     return (
       previous ??
-      this.state.executor.engine
+      this.state.engine
         .analyze(
           sql,
           tables.map(({ names }) => names),
@@ -105,7 +105,7 @@ export class SnapshotBuilder {
     narrow: boolean,
   ): Promise<Built> {
     const known = new Map(inputsOf(this.#previous?.content ?? { files: [] }).map((input) => [inputId(input), input]));
-    const listed = listing.inputs((key) => this.state.executor.engine.isData(key));
+    const listed = listing.inputs((key) => this.state.engine.isData(key));
     const inputs = await this.#each(listed, async (input): Promise<Input> => {
       const old = isPinned(input) ? known.get(inputId(input)) : undefined;
       const profiled =
@@ -136,7 +136,7 @@ export class SnapshotBuilder {
     const lake = listing.tableOf(parent);
     if (lake) return lakeProfile(lake.fields, this.#entry.readOptions);
     const files = inputs.filter(({ table }) => table === parent).map(({ key, profile = '' }) => ({ key, profile }));
-    if (files.length > 0) return this.state.executor.engine.unify(files, this.#entry.readOptions);
+    if (files.length > 0) return this.state.engine.unify(files, this.#entry.readOptions);
     // A table whose files have all gone has no rows, and keeps its columns.
     const emptied = this.#previous?.content.query?.tables.find((table) => table.parent === parent);
     if (emptied) return emptied.profile;
@@ -179,9 +179,9 @@ export class SnapshotBuilder {
     body: object,
     here: () => Promise<T>,
   ): Promise<T> {
-    const { uid, executor } = this.state;
+    const { uid, members } = this.state;
     const request = { lineageId: this.#entry.lineageId, ...body };
-    return executor.members.onLeader(
+    return members.onLeader(
       workKey(uid, input),
       here,
       async (peer) => JSON.parse((await peer.call(uid, call, request)).toString()) as T,
@@ -190,7 +190,7 @@ export class SnapshotBuilder {
   }
 
   async #each<T, R>(items: T[], job: (item: T) => Promise<R>): Promise<R[]> {
-    const fewAtOnce = pLimit(JOBS_PER_EXECUTOR * Math.max(1, this.state.executor.members.size));
+    const fewAtOnce = pLimit(JOBS_PER_EXECUTOR * Math.max(1, this.state.members.size));
     try {
       return await fewAtOnce.map(items, (item) => {
         this.#signal.throwIfAborted();

@@ -8,7 +8,7 @@ import { tablesIn } from '../../lineage/lake/recognise.ts';
 import type { LakeTable } from '../../lineage/lake/table.ts';
 import { Selection } from '../../lineage/sources/selection.ts';
 import type { Source } from '../../lineage/sources/source.ts';
-import type { DatasetState } from '../dataset/state.ts';
+import type { Uses } from '../dataset/state.ts';
 import { hiddenLogs } from './hidden-logs.ts';
 import type { Workshop } from './workshop.ts';
 
@@ -21,7 +21,11 @@ const memories = new WeakMap<Source, Map<Parent, TableMemory>>();
 export class TableListing {
   private constructor(private readonly folders: Map<Parent, Pinned<Input>>) {}
 
-  static async pin(state: DatasetState, workshop: Workshop, listed: Input[]): Promise<TableListing> {
+  static async pin(
+    state: Uses<'entry' | 'source' | 'lineageSignal'>,
+    workshop: Workshop,
+    listed: Input[],
+  ): Promise<TableListing> {
     const folders = new Map<Parent, Pinned<Input>>();
     for (const [parent, files] of Map.groupBy(listed, ({ table }) => table)) {
       const pinned = await pinFolder(state, workshop, parent, files);
@@ -68,7 +72,7 @@ export class TableListing {
 }
 
 async function pinFolder(
-  state: DatasetState,
+  state: Uses<'entry' | 'source' | 'lineageSignal'>,
   workshop: Workshop,
   parent: Parent,
   listed: Input[],

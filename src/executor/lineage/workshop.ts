@@ -11,7 +11,7 @@ import type { Input, Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
 import { readChanging } from '../../lineage/sources/changing-file.ts';
 import type { SpoolEntry } from '../../storage/spool.ts';
 import type { Slice } from '../../storage/tier.ts';
-import type { DatasetState } from '../dataset/state.ts';
+import type { Uses } from '../dataset/state.ts';
 import { noteGarbage } from './garbage.ts';
 
 const MAX_DOWNLOADS = 4;
@@ -45,7 +45,11 @@ export class Workshop {
   readonly #refusals = new LRUCache<string, Problem>({ max: 64, ttl: REMEMBER_REFUSAL_MS });
   readonly #fewDownloads = pLimit(MAX_DOWNLOADS);
 
-  constructor(private readonly state: DatasetState) {}
+  constructor(
+    private readonly state: Uses<
+      'uid' | 'entry' | 'source' | 'signal' | 'lineageSignal' | 'spool' | 'engine' | 'oneQuery' | 'metrics' | 'meter'
+    >,
+  ) {}
 
   /** A change of spec or of limits may have mended what was refused. */
   forgetRefusals(): void {
@@ -77,24 +81,24 @@ export class Workshop {
 
   /** Fetches a file, and returns it pinned and, for a transform, profiled. It stays in scratch space for what follows. */
   async inspect(listed: Input): Promise<Input> {
-    const { entry, executor, lineageSignal } = this.state;
+    const { entry, engine, spool, lineageSignal } = this.state;
     const spooled = await this.#download(entry.sourceId, listed);
     try {
       const input = { ...listed, size: spooled.size, sha256: this.#downloaded.get(spooled)?.sha256 };
       if (entry.sql === undefined) return input;
       const file = { key: input.key, path: spooled.path };
       const profile = await this.#unlessRefused(spooled.id, () =>
-        executor.engine.profile(file, entry.readOptions, lineageSignal),
+        engine.profile(file, entry.readOptions, lineageSignal),
       );
       return { ...input, profile };
     } finally {
-      executor.storage.spool.unpin(spooled);
+      spool.unpin(spooled);
     }
   }
 
   async compute(recipe: Recipe): Promise<Computed> {
     const spooled = await this.#result(this.state.entry.sourceId, recipe, recipeId(recipe));
-    this.state.executor.storage.spool.unpin(spooled);
+    this.state.spool.unpin(spooled);
     const computed = this.#computed.get(spooled);
     if (!computed) throw new Error(`${spooled.id} is not a query's result`);
     return computed;
@@ -102,7 +106,7 @@ export class Workshop {
 
   /** From a file of the snapshot, which is made again if it has left scratch space. */
   async slice(snapshot: Snapshot, file: SnapshotFile, offset: number, length: number): Promise<Slice> {
-    const { spool } = this.state.executor.storage;
+    const { spool } = this.state;
     const { sourceId } = snapshot.header;
     const recipe = recipeFor(file, snapshot.content);
     const spooled = await (recipe && file.result
@@ -121,7 +125,7 @@ export class Workshop {
   /** The entry comes back pinned. */
   async #once(id: string, make: () => Promise<SpoolEntry>): Promise<SpoolEntry> {
     for (;;) {
-      const ready = this.state.executor.storage.spool.pin(this.state.uid, id);
+      const ready = this.state.spool.pin(this.state.uid, id);
       if (ready) return ready;
       const making = this.#making.get(id);
       if (!making) break;
@@ -135,7 +139,7 @@ export class Workshop {
   #download(sourceId: string, input: Input): Promise<SpoolEntry> {
     const download = async (): Promise<SpoolEntry> => {
       let fetched = input;
-      const spooled = await this.state.executor.storage.spool.add(this.state.uid, async (path, reserve) => {
+      const spooled = await this.state.spool.add(this.state.uid, async (path, reserve) => {
         fetched = await this.#save(sourceId, input, path, reserve);
         return spoolId(sourceId, inputId(fetched));
       });
@@ -173,7 +177,7 @@ export class Workshop {
   #result(sourceId: string, recipe: Recipe, resultId: string, onRun?: () => void): Promise<SpoolEntry> {
     const id = spoolId(sourceId, resultId);
     return this.#once(id, async () => {
-      const { spool } = this.state.executor.storage;
+      const { spool } = this.state;
       const refusal = this.#refusals.get(id);
       if (refusal) throw refusal;
       const downloads = await Promise.allSettled(recipe.inputs.map((input) => this.#download(sourceId, input)));
@@ -193,8 +197,7 @@ export class Workshop {
   }
 
   async #run({ sql, tables, inputs }: Recipe, id: string, spooled: SpoolEntry[]): Promise<SpoolEntry> {
-    const { executor, uid, signal, lineageSignal, entry } = this.state;
-    const { spool } = executor.storage;
+    const { oneQuery, engine, metrics, spool, uid, signal, lineageSignal, entry } = this.state;
     const files = inputs.map(({ key, table, profile = '', partitionValues }, at) => ({
       key,
       table,
@@ -209,15 +212,13 @@ export class Workshop {
     }));
     let computed: Omit<Computed, 'size'> | undefined;
     const result = await spool.add(uid, async (outputPath, reserve) => {
-      const { rows, columns } = await executor.oneQuery(async () => {
+      const { rows, columns } = await oneQuery(async () => {
         const inputBytes = spooled.reduce((sum, { size }) => sum + size, 0);
         await reserve(Math.min(inputBytes, (spool.capacityBytes - spool.usedBytes) / 2));
         const startedAt = performance.now();
         const query = { sql, tables: named, outputPath };
-        const ran = await this.#unlessRefused(id, () =>
-          executor.engine.run(query, sql === entry.sql ? lineageSignal : signal),
-        );
-        executor.metrics.timeTransform(uid, (performance.now() - startedAt) / 1000);
+        const ran = await this.#unlessRefused(id, () => engine.run(query, sql === entry.sql ? lineageSignal : signal));
+        metrics.timeTransform(uid, (performance.now() - startedAt) / 1000);
         return ran;
       });
       const hash = createHash('sha256');

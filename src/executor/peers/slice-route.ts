@@ -57,7 +57,7 @@ async function find(lookup: Lookup, request: SliceRequest): Promise<ServedSlice 
     const slice = await dataset.workshop.slice(snapshot, partition.file, partition.start + offset, length);
     return { ...slice, from: 'source' };
   }
-  if (mode !== 'copy') dataset.state.executor.storage.blocks.pins.lease(id, more ? LEASE_MS : 0);
+  if (mode !== 'copy') dataset.state.pins.lease(id, more ? LEASE_MS : 0);
   const wanted = { snapshot, partition, offset, length, more };
   const held = await dataset.partitions.held(wanted, mode !== 'copy');
   return held ?? (mode === 'load' ? dataset.partitions.loaded(wanted) : undefined);

@@ -1,7 +1,7 @@
 import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
 import type { OutdatedFiles } from '../dataset/outdated-files.ts';
-import type { DatasetState } from '../dataset/state.ts';
+import type { Uses } from '../dataset/state.ts';
 import { LATE, within } from '../deadline.ts';
 import type { CheckpointKeeper } from '../lineage/checkpoint-keeper.ts';
 import type { Coordinator } from '../lineage/coordinator.ts';
@@ -32,7 +32,7 @@ export class Freshness {
   readonly #misses: MissLookup;
 
   constructor(
-    private readonly state: DatasetState,
+    private readonly state: Uses<'entry' | 'source' | 'locations' | 'signal' | 'blocks'>,
     private readonly parts: FreshnessParts,
   ) {
     const { coordinator, outdated, failing } = parts;
@@ -78,11 +78,12 @@ export class Freshness {
   #needsSource(snapshot: Snapshot, file: SnapshotFile, kind: 'head' | 'whole'): boolean {
     // Loading the first partition is itself conditional, and comes before the response's headers.
     if (kind === 'whole' && file.size <= snapshot.header.partitionBytes) return false;
-    const { blocks } = this.state.executor.storage;
+    const { blocks } = this.state;
     const firstUncached = snapshot
       .spans(file.key, { start: 0, end: file.size })
       .findIndex(
-        ({ partition }) => !blocks.holds(partition.id) && this.state.holdersOf(snapshot, partition).length === 0,
+        ({ partition }) =>
+          !blocks.holds(partition.id) && this.state.locations.holdersOf(snapshot, partition).length === 0,
       );
     if (firstUncached < (kind === 'whole' ? 1 : 0)) return false;
     return this.parts.checkpoint.report()?.written !== snapshot.header.id;

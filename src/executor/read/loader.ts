@@ -3,10 +3,11 @@ import { sliceBytes } from '../../domain/blocks.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
 import { WriteFailed } from '../../storage/partition-writer.ts';
-import type { DatasetState } from '../dataset/state.ts';
+import type { Uses } from '../dataset/state.ts';
 import type { LineageReader } from '../lineage/lineage-reader.ts';
 import type { Peer } from '../peers/peer.ts';
 import { PeerUnavailable } from '../peers/protocol.ts';
+import type { Pacer } from '../repair/pacer.ts';
 import { Load } from './load.ts';
 
 const MAX_LOADS = 32;
@@ -31,30 +32,34 @@ export class Loader {
   readonly #fewAtOnce = pLimit(MAX_LOADS);
 
   constructor(
-    private readonly state: DatasetState,
+    private readonly state: Uses<
+      'uid' | 'entry' | 'level' | 'locations' | 'signal' | 'members' | 'blocks' | 'buffers' | 'meter'
+    >,
     private readonly lineage: LineageReader,
+    private readonly limits: { inFlight: { runs: number }; repairPacer: Pacer },
   ) {}
 
   /** Joins the load that is under way, or starts one. */
   begin(snapshot: Snapshot, partition: Partition, purpose: Purpose = {}): Loading {
     const under = this.#loading.get(partition.id);
     if (under) return under;
-    const { executor, meter } = this.state;
+    const { buffers, meter } = this.state;
+    const { inFlight, repairPacer } = this.limits;
     const peers = new Set([
       purpose.holder,
-      ...this.state.holdersOf(snapshot, partition),
-      ...this.state.loadersOf(partition),
+      ...this.state.locations.holdersOf(snapshot, partition),
+      ...this.state.locations.loadersOf(partition),
     ]);
     const load: Load = new Load({
       size: partition.size,
-      buffers: executor.storage.buffers,
-      inFlight: executor.inFlight,
+      buffers,
+      inFlight,
       fetch: (range, signal) => this.#bytes({ snapshot, partition, purpose, peers, load }, range, signal),
       onBlock: async (raw) => {
         await meter.sampleCompression(raw);
         if (!purpose.repair) return;
         meter.repairBytes += raw.length;
-        await executor.repairPacer.pay(raw.length, () => load.hasReaders || this.state.signal.aborted);
+        await repairPacer.pay(raw.length, () => load.hasReaders || this.state.signal.aborted);
       },
     });
     const done = this.#fewAtOnce(() => this.#run(partition, load)).finally(() => {
@@ -70,7 +75,7 @@ export class Loader {
 
   /** Has the first of the partition's executors with room for it load it. False when none has. */
   async ensureCached(snapshot: Snapshot, partition: Partition): Promise<boolean> {
-    for (const peer of this.state.loadersOf(partition)) {
+    for (const peer of this.state.locations.loadersOf(partition)) {
       const held = peer ? await this.#ask(peer, partition) : await this.begin(snapshot, partition).done;
       if (held) return true;
     }
@@ -78,7 +83,7 @@ export class Loader {
   }
 
   async #run(partition: Partition, load: Load): Promise<boolean> {
-    const { blocks } = this.state.executor.storage;
+    const { blocks } = this.state;
     if (blocks.holds(partition.id)) return true;
     const writer = await blocks.admit(partition, this.state.level);
     if (!writer) return false;
@@ -130,7 +135,7 @@ export class Loader {
 
   /** The other copies are made at once and at full speed. Any that fails is left to repair. */
   async #replicate(partition: Partition): Promise<void> {
-    const { members } = this.state.executor;
+    const { members } = this.state;
     const wanted = members.placement().holders(partition.id, this.state.entry.replication);
     const peers = wanted.flatMap((name) => members.peers.get(name) ?? []).filter((peer) => peer.reachable);
     await Promise.all(peers.map((peer) => this.#ask(peer, partition, members.self)));

@@ -4,10 +4,10 @@ import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
 import type { OutdatedFiles } from '../dataset/outdated-files.ts';
-import type { DatasetState } from '../dataset/state.ts';
+import type { Uses } from '../dataset/state.ts';
 import type { LineageReader } from '../lineage/lineage-reader.ts';
 import type { Sink, StoredObject } from '../s3/bucket.ts';
-import type { Lane } from './lanes.ts';
+import type { Lane, Lanes } from './lanes.ts';
 import type { PartitionReader, ServedSlice } from './partition-reader.ts';
 
 interface Response {
@@ -26,16 +26,17 @@ const slower = (a: ServedFrom | undefined, b: ServedFrom): ServedFrom =>
 /** Sends a range of an object to a client, one slice at a time, and counts it. */
 export class ObjectReader {
   constructor(
-    private readonly state: DatasetState,
+    private readonly state: Uses<'uid' | 'activity' | 'signal' | 'pins' | 'metrics' | 'meter'>,
     private readonly partitions: PartitionReader,
     private readonly lineage: LineageReader,
     private readonly outdated: OutdatedFiles,
+    private readonly lanes: Lanes,
   ) {}
 
   async read(snapshot: Snapshot, object: StoredObject, range: ByteRange, sink: Sink): Promise<void> {
-    const { activity, meter, executor, uid } = this.state;
+    const { activity, meter, metrics, uid } = this.state;
     const startedAt = performance.now();
-    const response: Response = { snapshot, sink, lane: executor.lanes.enter() };
+    const response: Response = { snapshot, sink, lane: this.lanes.enter() };
     try {
       const spans = snapshot.spans(object.key, range);
       for (const [at, span] of spans.entries()) await this.#send(response, span, spans[at + 1]?.partition);
@@ -47,7 +48,7 @@ export class ObjectReader {
       if (response.from !== undefined) {
         activity.touch();
         meter.reads[response.from]++;
-        executor.metrics.timeRead(uid, response.from, (performance.now() - startedAt) / 1000);
+        metrics.timeRead(uid, response.from, (performance.now() - startedAt) / 1000);
       }
     }
   }
@@ -58,7 +59,7 @@ export class ObjectReader {
     next?: Partition,
   ): Promise<void> {
     const { snapshot, lane } = response;
-    const { pins } = this.state.executor.storage.blocks;
+    const { pins } = this.state;
     const fetch = (offset: number): Promise<ServedSlice | undefined> => {
       const length = sliceBytes(offset, end, lane.sliceBytes(end - offset));
       this.state.activity.touch();

@@ -2,7 +2,7 @@ import type { ServedFrom } from '../../api/report.ts';
 import { sliceBytes } from '../../domain/blocks.ts';
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
 import type { Slice } from '../../storage/tier.ts';
-import type { DatasetState } from '../dataset/state.ts';
+import type { Uses } from '../dataset/state.ts';
 import type { LineageReader } from '../lineage/lineage-reader.ts';
 import type { Peer } from '../peers/peer.ts';
 import { PeerUnavailable, type SliceRequest } from '../peers/protocol.ts';
@@ -31,7 +31,7 @@ const served = (slice: Slice, from: ServedFrom): ServedSlice => ({
 /** Finds a slice of a partition: here, then at a peer, then by having it loaded where it belongs. */
 export class PartitionReader {
   constructor(
-    private readonly state: DatasetState,
+    private readonly state: Uses<'locations' | 'blocks' | 'meter'>,
     private readonly loader: Loader,
     private readonly lineage: LineageReader,
   ) {}
@@ -42,7 +42,7 @@ export class PartitionReader {
   }
 
   async held({ partition, offset, length }: Wanted, use: boolean): Promise<ServedSlice | undefined> {
-    const found = await this.state.executor.storage.blocks.read(partition.id, offset, length, use);
+    const found = await this.state.blocks.read(partition.id, offset, length, use);
     return found && served(...found);
   }
 
@@ -76,7 +76,7 @@ export class PartitionReader {
     const { state } = this;
     const ask = (peer: Peer): Promise<ServedSlice | undefined> =>
       this.#ask(peer, 'read', wanted).catch(() => undefined);
-    return hedge(state.holdersOf(wanted.snapshot, wanted.partition), ask, () => state.meter.hedgedReads++);
+    return hedge(state.locations.holdersOf(wanted.snapshot, wanted.partition), ask, () => state.meter.hedgedReads++);
   }
 
   /** Every executor turns to the same one first, so the source is read once however many ask. */
@@ -84,7 +84,7 @@ export class PartitionReader {
     const tried = new Set<Peer | undefined>();
     for (;;) {
       // Worked out anew each time, since a peer that fails leaves the list and another joins it.
-      const untried = this.state.loadersOf(wanted.partition).filter((peer) => !tried.has(peer));
+      const untried = this.state.locations.loadersOf(wanted.partition).filter((peer) => !tried.has(peer));
       if (untried.length === 0) return undefined;
       const [peer] = untried;
       tried.add(peer);

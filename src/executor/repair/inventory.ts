@@ -1,6 +1,6 @@
 import { encodeHoldings, has, type Holdings, IN_MEMORY, isHeld, LEAVING, ON_DISK } from '../../domain/holdings.ts';
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
-import type { DatasetState } from '../dataset/state.ts';
+import type { Uses } from '../dataset/state.ts';
 
 interface Taken {
   revision: number;
@@ -20,7 +20,7 @@ export class Inventory {
   readonly #merged = new WeakSet<Holdings>();
 
   constructor(
-    private readonly state: DatasetState,
+    private readonly state: Uses<'uid' | 'blocks'>,
     readonly snapshot: Snapshot,
   ) {
     this.#everHeld = new Uint8Array(snapshot.partitions.length);
@@ -37,7 +37,7 @@ export class Inventory {
 
   /** Storage has copies of the dataset that are not of this snapshot. */
   get hasStrays(): boolean {
-    const { memory, disk } = this.state.executor.storage.blocks;
+    const { memory, disk } = this.state.blocks;
     const { uid } = this.state;
     return memory.ledger.totalsOf(uid).partitions + disk.ledger.totalsOf(uid).partitions > this.#take().copies;
   }
@@ -64,7 +64,7 @@ export class Inventory {
   }
 
   #take(): Taken {
-    const { blocks } = this.state.executor.storage;
+    const { blocks } = this.state;
     const revision = blocks.revisionOf(this.state.uid);
     if (this.#taken?.revision === revision) return this.#taken;
     const holdings = new Uint8Array(this.snapshot.partitions.length);

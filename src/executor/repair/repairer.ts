@@ -5,7 +5,7 @@ import { type PeerHoldings, planRepair, type RepairView } from '../../domain/rep
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
 import { unusedPartitions } from '../../domain/table-header.ts';
 import type { OutdatedFiles } from '../dataset/outdated-files.ts';
-import type { DatasetState } from '../dataset/state.ts';
+import type { Uses } from '../dataset/state.ts';
 import type { FailingFiles } from '../lineage/failing-files.ts';
 import type { Peer } from '../peers/peer.ts';
 import type { Loader } from '../read/loader.ts';
@@ -29,14 +29,27 @@ export class Repairer {
   readonly #conversions: Backlog;
 
   constructor(
-    private readonly state: DatasetState,
+    private readonly state: Uses<
+      | 'uid'
+      | 'entry'
+      | 'level'
+      | 'caches'
+      | 'dormant'
+      | 'snapshot'
+      | 'locations'
+      | 'activity'
+      | 'members'
+      | 'blocks'
+      | 'pins'
+      | 'clear'
+      | 'wake'
+    >,
     private readonly loader: Loader,
     private readonly outdated: OutdatedFiles,
     private readonly failing: FailingFiles,
+    inFlight: { background: number },
   ) {
-    const { executor } = state;
-    const backlog = (maxWeight: number): Backlog =>
-      new Backlog({ maxWeight, inFlight: executor.inFlight, onDrained: () => executor.wake() });
+    const backlog = (maxWeight: number): Backlog => new Backlog({ maxWeight, inFlight, onDrained: state.wake });
     [this.#pulls, this.#loads, this.#conversions] = [backlog(8), backlog(32), backlog(1)];
   }
 
@@ -48,7 +61,6 @@ export class Repairer {
 
   tick(): void {
     const { state, inventory } = this;
-    const { storage } = state.executor;
     if (inventory && state.caches && !state.dormant) {
       this.#sweep(inventory);
       this.#repair(inventory);
@@ -57,7 +69,7 @@ export class Repairer {
     this.stop();
     this.settled = true;
     if (!inventory) return;
-    if (inventory.hasStrays || inventory.holdings.some((flags) => flags !== 0)) storage.clear(state.uid);
+    if (inventory.hasStrays || inventory.holdings.some((flags) => flags !== 0)) state.clear(state.uid);
     if (!state.caches) state.activity.markFilled(state.entry.requests.fill);
   }
 
@@ -71,15 +83,14 @@ export class Repairer {
     const { snapshot } = inventory;
     if (this.#swept === snapshot && !inventory.hasStrays) return;
     this.#swept = snapshot;
-    const { blocks } = this.state.executor.storage;
+    const { blocks, pins } = this.state;
     for (const partition of blocks.partitionsOf(this.state.uid)) {
-      if (!snapshot.partition(partition.id) && !blocks.pins.isBusy(partition.id)) blocks.drop(partition);
+      if (!snapshot.partition(partition.id) && !pins.isBusy(partition.id)) blocks.drop(partition);
     }
   }
 
   #repair(inventory: Inventory): void {
-    const { entry, executor, activity, level } = this.state;
-    const { blocks } = executor.storage;
+    const { entry, blocks, activity, level } = this.state;
     const { snapshot } = inventory;
     const view = this.#view(inventory);
     const peers = [...view.peers.values()].flatMap(({ holdings, reachable }) => [holdings, reachable]);
@@ -107,14 +118,14 @@ export class Repairer {
 
   #view(inventory: Inventory): RepairView {
     const { state } = this;
-    const { members } = state.executor;
+    const { members } = state;
     const { snapshot } = inventory;
     const { entry } = state;
     const peers = new Map<string, PeerHoldings>();
     let agreed = members.informed;
     for (const peer of members.peers.values()) {
       if (members.isLost(peer)) continue;
-      const holdings = state.holdingsOf(peer, snapshot);
+      const holdings = state.locations.holdingsOf(peer, snapshot);
       inventory.remember(holdings);
       // A peer that is still on the last snapshot may hold the same partitions, under other indexes.
       const theirs = peer.dataset(state.uid)?.snapshot;
@@ -149,14 +160,14 @@ export class Repairer {
       const theirs = peer.dataset(this.state.uid)?.snapshot;
       return peer.report?.protocol === undefined || (theirs?.id === header.id && !theirs.tableFolder);
     };
-    if (this.state.executor.members.peers.values().some((peer) => peer.reachable && wantsAll(peer))) return undefined;
+    if (this.state.members.peers.values().some((peer) => peer.reachable && wantsAll(peer))) return undefined;
     if (this.#unused?.encoded !== encoded) this.#unused = { encoded, marks: unusedPartitions(header) };
     return this.#unused.marks;
   }
 
   #tableFor(snapshot: Snapshot): PlacementTable {
     const { replication } = this.state.entry;
-    const placement = this.state.executor.members.placement();
+    const placement = this.state.members.placement();
     const known = this.#table;
     if (known?.snapshot === snapshot && known.replication === replication && known.table.placement === placement)
       return known.table;
