@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { messageOf } from '../domain/problem.ts';
 import { backoffMs } from '../domain/backoff.ts';
+import { messageOf } from '../domain/problem.ts';
 import { API_BACKOFF } from './backoff.ts';
 import type { Cache } from './cache.ts';
 import type { KubeClient, Selection } from './client.ts';

@@ -7,11 +7,11 @@ import { findCondition } from '../domain/conditions.ts';
 import { messageOf, Problem } from '../domain/problem.ts';
 import type { LocalCluster } from './local-cluster.ts';
 import type { ExecutorProcesses, Machine } from './local-executor.ts';
+import type { Access } from './namespace-view.ts';
 import { Reconciler } from './reconciler.ts';
 import type { ResourceStore } from './resource-store.ts';
 import type { StateFolder } from './state/folder.ts';
 import { named } from './state/format.ts';
-import type { Access } from './surroundings.ts';
 
 /** Reports from several executors tend to come together, and one pass serves them all. */
 const GATHER_MS = 20;

@@ -1,7 +1,7 @@
 import { createServer } from 'node:net';
 import type { ProblemReport } from '../api/catalog.ts';
 import { Problem } from '../domain/problem.ts';
-import { patiently } from './patiently.ts';
+import { patiently } from './retry-briefly.ts';
 import type { State, StoredCluster } from './state/format.ts';
 
 export const LOOPBACK = '127.0.0.1';

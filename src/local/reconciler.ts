@@ -6,13 +6,13 @@ import { datasetStatus, unplacedStatus } from '../domain/dataset-status.ts';
 import { readerSecretName } from '../domain/reader-key.ts';
 import { LocalCluster } from './local-cluster.ts';
 import type { Machine } from './local-executor.ts';
+import { type Access, surroundingsOf } from './namespace-view.ts';
 import { datasetsOn, placeOf, settleClusters } from './ownership.ts';
 import { isLive } from './records.ts';
 import type { StateFolder } from './state/folder.ts';
 import type { State, StoredCluster, StoredDataset } from './state/format.ts';
 import { ReaderSecrets } from './state/reader-secrets.ts';
 import { StatusBoard } from './status-board.ts';
-import { type Access, surroundingsOf } from './surroundings.ts';
 
 /** Makes processes and files match the stored resources, and reports what they hold. One pass runs at a time. */
 export class Reconciler {

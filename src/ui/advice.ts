@@ -3,7 +3,7 @@ import { STORAGE_LEVEL_NAMES } from '../api/storage-level.ts';
 import { formatBytes } from '../api/units.ts';
 import { replicationOf, STORAGE_LEVELS } from '../domain/storage-level.ts';
 import type { Advice, Traffic } from './api.ts';
-import { currentHoldings, placeOf, type Sighting } from './sighting.ts';
+import { currentHoldings, placeOf, type Sighting } from './executor-views.ts';
 import { sumOf, trafficOf } from './traffic.ts';
 
 const HOUR_MS = 3_600_000;

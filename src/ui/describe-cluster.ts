@@ -1,8 +1,8 @@
 import type { CacheCluster } from '../api/cache-cluster.ts';
 import type { ExecutorReport } from '../api/report.ts';
 import type { ClusterSummary, ExecutorSummary } from './api.ts';
+import type { Survey } from './executor-views.ts';
 import { healthOf } from './health.ts';
-import type { Survey } from './sighting.ts';
 import { trafficOf } from './traffic.ts';
 
 export function clusterSummary(cluster: CacheCluster, { reports, reportError }: Survey): ClusterSummary {

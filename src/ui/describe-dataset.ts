@@ -4,10 +4,10 @@ import { clusterNameOf } from '../domain/catalog-plan.ts';
 import { replicationOf } from '../domain/storage-level.ts';
 import { adviceFor } from './advice.ts';
 import type { DatasetDetail, DatasetSummary, PartitionMap } from './api.ts';
+import { currentHoldings, sightingsOf, type Survey } from './executor-views.ts';
 import { healthOf } from './health.ts';
 import { lineageGraph } from './lineage-graph.ts';
 import { partitionMap, type PartitionRange } from './partition-map.ts';
-import { currentHoldings, sightingsOf, type Survey } from './sighting.ts';
 import { snippetsFor } from './snippets.ts';
 import { trafficOf } from './traffic.ts';
 

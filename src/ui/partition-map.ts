@@ -1,6 +1,6 @@
 import type { Holdings } from '../domain/holdings.ts';
 import type { PartitionMap, PartitionRow } from './api.ts';
-import { placeOf } from './sighting.ts';
+import { placeOf } from './executor-views.ts';
 
 /** This bounds the size of an answer and the cost of drawing it, however many partitions there are. */
 const MAX_CELLS = 100;

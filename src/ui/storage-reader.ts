@@ -1,15 +1,15 @@
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
-import type { Metadata } from '../api/resource.ts';
 import type { ExecutorReport } from '../api/report.ts';
+import type { Metadata } from '../api/resource.ts';
 import type { ResourceName, RuntimeView } from '../control/runtime.ts';
 import { clusterNameOf } from '../domain/catalog-plan.ts';
 import { messageOf } from '../domain/problem.ts';
 import type { ClusterSummary, DatasetDetail, DatasetSummary } from './api.ts';
 import { clusterSummary } from './describe-cluster.ts';
 import { datasetDetail, datasetSummary } from './describe-dataset.ts';
+import type { Survey } from './executor-views.ts';
 import type { PartitionRange } from './partition-map.ts';
-import type { Survey } from './sighting.ts';
 
 const REPORTS_FRESH_MS = 500;
 const MAX_CLUSTERS_REMEMBERED = 1000;

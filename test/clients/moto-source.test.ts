@@ -2,7 +2,7 @@ import { buffer } from 'node:stream/consumers';
 import { PutObjectCommand, type S3Client } from '@aws-sdk/client-s3';
 import { beforeAll, describe, expect, it } from 'vitest';
 import type { S3Place } from '../../src/api/catalog.ts';
-import { inParallel } from '../../src/lineage/sources/in-parallel.ts';
+import { inParallel } from '../../src/async/in-parallel.ts';
 import { seededBytes } from '../support/bytes.ts';
 import { never, problemOf, sourceForTest } from '../support/source-checks.ts';
 import { contentOf, storeForTest } from '../unit/checkpoint/locations.ts';

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, describe, expect, it } from 'vitest';
 import { readOptionsSchema } from '../../src/api/read-options.ts';
-import { previewTable } from '../../src/lineage/transform/inspect.ts';
+import { previewTable } from '../../src/transform/inspect.ts';
 import { ROOT } from '../support/larder.ts';
 import { type Files, openRig } from '../unit/transform/rig.ts';
 import { installClients } from './install.ts';

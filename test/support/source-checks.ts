@@ -7,9 +7,9 @@ import type { CatalogSource } from '../../src/api/catalog.ts';
 import { Problem } from '../../src/domain/problem.ts';
 import type { ByteRange } from '../../src/domain/range.ts';
 import type { SourceFile } from '../../src/domain/source-file.ts';
-import type { Timeouts } from '../../src/lineage/sources/net/timeouts.ts';
-import { openSource } from '../../src/lineage/sources/open-source.ts';
-import type { ListOptions } from '../../src/lineage/sources/source.ts';
+import type { Timeouts } from '../../src/sources/net/timeouts.ts';
+import { openSource } from '../../src/sources/open-source.ts';
+import type { ListOptions } from '../../src/sources/source.ts';
 import { type Origin, type OriginOptions, startOrigin } from './origin.ts';
 
 /** For a fault that lasts. */

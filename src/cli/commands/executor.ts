@@ -33,7 +33,10 @@ export function addExecutorCommand(program: Command): void {
 }
 
 async function runExecutor(flags: ExecutorFlags): Promise<void> {
-  const [{ startExecutor }, { pino }] = await Promise.all([import('../../executor/executor.ts'), import('pino')]);
+  const [{ startExecutor }, { pino }] = await Promise.all([
+    import('../../executor/server/executor.ts'),
+    import('pino'),
+  ]);
   const { name, catalog: catalogPath, data: dataDir, redis: redisSocket, host, port } = flags;
   const log = pino({ name, level: process.env.LARDER_LOG_LEVEL ?? 'info' });
   const interrupted = once(interruption(), 'abort');

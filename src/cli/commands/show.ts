@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Preview } from '../../lineage/transform/tasks.ts';
+import type { Preview } from '../../transform/tasks.ts';
 import { integerBetween, type TimeoutOption, timeoutOption } from '../arguments.ts';
 import { addRuntimeOptions, type RuntimeOptions } from '../runtime-options.ts';
 import { findDataset, withSession } from '../session.ts';

@@ -1,10 +1,10 @@
 import { truncate, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Problem } from '../../domain/problem.ts';
-import { lakeProfile } from '../../lineage/lake/profile.ts';
-import type { LocalFile } from '../../lineage/transform/engine.ts';
-import { previewTable } from '../../lineage/transform/inspect.ts';
-import type { Preview } from '../../lineage/transform/tasks.ts';
+import { lakeProfile } from '../../tables/lake/profile.ts';
+import type { LocalFile } from '../../tables/local-file.ts';
+import { previewTable } from '../../transform/inspect.ts';
+import type { Preview } from '../../transform/tasks.ts';
 import type { BucketFile } from './bucket.ts';
 import { rangesOfFirstRows, readFooter } from './parquet-footer.ts';
 import { download, wholeOf, withScratch } from './scratch.ts';

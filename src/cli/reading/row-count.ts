@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import pLimit from 'p-limit';
-import { countRows } from '../../lineage/transform/inspect.ts';
-import { extensionOf } from '../../lineage/transform/table/file-key.ts';
+import { extensionOf } from '../../tables/file-key.ts';
+import { countRows } from '../../transform/inspect.ts';
 import { counted } from '../terminal/output.ts';
 import { startProgress } from '../terminal/progress.ts';
 import type { BucketFile } from './bucket.ts';

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { totalmem } from 'node:os';
 import type { Reading } from '../../api/reading.ts';
-import { createTransformEngine } from '../../lineage/transform/create-engine.ts';
-import { formatOf } from '../../lineage/transform/table/file-key.ts';
-import { readingOf } from '../../lineage/transform/table/reading.ts';
+import { formatOf } from '../../tables/file-key.ts';
+import { readingOf } from '../../tables/schema/reading.ts';
+import { createTransformEngine } from '../../transform/create-engine.ts';
 import { download, wholeOf, withScratch } from './scratch.ts';
 import { leadingFiles, type Table } from './table.ts';
 

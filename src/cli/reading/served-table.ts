@@ -2,9 +2,9 @@ import { isAbsolute } from 'node:path';
 import type { PersistedDataset } from '../../api/persisted-dataset.ts';
 import { findCondition } from '../../domain/conditions.ts';
 import { Problem } from '../../domain/problem.ts';
-import type { ListedFile } from '../../lineage/lake/folder.ts';
-import { type Pinned, pinTable, UNSUPPORTED_TABLE } from '../../lineage/lake/pin.ts';
-import { Selection } from '../../lineage/sources/selection.ts';
+import { Selection } from '../../sources/selection.ts';
+import type { ListedFile } from '../../tables/lake/folder.ts';
+import { type Pinned, pinTable, UNSUPPORTED_TABLE } from '../../tables/lake/pin.ts';
 import type { Bucket, BucketFile } from './bucket.ts';
 
 /** A dataset's files and, if they are a Delta or Iceberg table, its version. It throws for one that cannot be read. */

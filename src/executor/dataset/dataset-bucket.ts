@@ -1,14 +1,14 @@
 import type { AccessKey } from '../../api/catalog.ts';
 import { Problem } from '../../domain/problem.ts';
 import type { Snapshot, SnapshotContent } from '../../domain/snapshot.ts';
-import { SOLE_OBJECT } from '../../lineage/sources/s3/s3-source.ts';
-import type { Coordinator } from '../lineage/coordinator.ts';
-import type { ErrorKind } from '../meter.ts';
-import type { Freshness } from '../read/freshness.ts';
+import type { Bucket, Listing, ObjectRequest, Origin, SourceAddress } from '../../s3/bucket.ts';
+import { STATUS } from '../../s3/errors.ts';
+import { SOLE_OBJECT } from '../../sources/s3/s3-source.ts';
+import type { ErrorKind } from '../metrics/meter.ts';
 import type { ObjectReader } from '../read/object-reader.ts';
-import type { Bucket, Listing, ObjectRequest, Origin, SourceAddress } from '../s3/bucket.ts';
-import { STATUS } from '../s3/errors.ts';
-import type { Uses } from './state.ts';
+import type { Freshness } from '../read/version-guard.ts';
+import type { Coordinator } from '../refresh/coordinator.ts';
+import type { Uses } from '../snapshots/state.ts';
 
 function kindOf(code: string): ErrorKind {
   const status = (STATUS as Record<string, number | undefined>)[code];

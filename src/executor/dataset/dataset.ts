@@ -4,23 +4,23 @@ import { gravest } from '../../domain/dataset-verdicts.ts';
 import { isHeld } from '../../domain/holdings.ts';
 import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
-import type { ExecutorContext } from '../context.ts';
-import { CheckpointKeeper } from '../lineage/checkpoint-keeper.ts';
-import { Coordinator } from '../lineage/coordinator.ts';
-import { Courier } from '../lineage/courier.ts';
-import { FailingFiles } from '../lineage/failing-files.ts';
-import { LineageReader } from '../lineage/lineage-reader.ts';
-import { Refresher } from '../lineage/refresher.ts';
-import { Workshop } from '../lineage/workshop.ts';
-import { Freshness } from '../read/freshness.ts';
 import { Loader } from '../read/loader.ts';
 import { ObjectReader } from '../read/object-reader.ts';
 import { PartitionReader } from '../read/partition-reader.ts';
+import { Freshness } from '../read/version-guard.ts';
+import { CheckpointKeeper } from '../recompute/checkpointer.ts';
+import { FailingFiles } from '../recompute/failing-files.ts';
+import { Workshop } from '../recompute/file-materializer.ts';
+import { LineageReader } from '../recompute/lineage-reader.ts';
+import { Coordinator } from '../refresh/coordinator.ts';
+import { Refresher } from '../refresh/refresher.ts';
 import { Repairer } from '../repair/repairer.ts';
+import { Courier } from '../repair/scratch-loader.ts';
+import { OutdatedFiles } from '../snapshots/outdated-files.ts';
+import type { Services } from '../snapshots/services.ts';
+import { DatasetState } from '../snapshots/state.ts';
+import type { ExecutorContext } from './context.ts';
 import { DatasetBucket } from './dataset-bucket.ts';
-import { OutdatedFiles } from './outdated-files.ts';
-import type { Services } from './services.ts';
-import { DatasetState } from './state.ts';
 
 /** One dataset on one executor: its parts, and the order in which they follow the catalog and the peers. */
 export class Dataset {

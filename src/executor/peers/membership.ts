@@ -2,8 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import type { Catalog, Member } from '../../api/catalog.ts';
+import { within } from '../../async/deadline.ts';
 import { Placement } from '../../domain/placement.ts';
-import { within } from '../deadline.ts';
 import { Peer } from './peer.ts';
 import { PeerUnavailable } from './protocol.ts';
 

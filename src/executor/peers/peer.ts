@@ -4,8 +4,8 @@ import { Pool } from 'undici';
 import { type Catalog, catalogSchema, type Member } from '../../api/catalog.ts';
 import { type DatasetReport, type ExecutorReport, executorReportSchema } from '../../api/report.ts';
 import { ROUTES } from '../../api/routes.ts';
+import { Coalescer } from '../../async/coalescer.ts';
 import { messageOf } from '../../domain/problem.ts';
-import { Coalescer } from '../coalescer.ts';
 import {
   type DatasetCall,
   DATASETS_PREFIX,

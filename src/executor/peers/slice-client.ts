@@ -1,9 +1,9 @@
 import { crc32 } from '@node-rs/crc32';
 import { ROUTES } from '../../api/routes.ts';
+import { LATE, within } from '../../async/deadline.ts';
 import { messageOf } from '../../domain/problem.ts';
 import { type Address, type Frame, type Reply, SocketPool } from '../../storage/socket-pool.ts';
 import type { Slice } from '../../storage/tier.ts';
-import { LATE, within } from '../deadline.ts';
 import {
   CHECKSUM_HEADER,
   COLD_HEADER,

@@ -3,12 +3,12 @@ import { sliceBytes } from '../../domain/blocks.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
 import { WriteFailed } from '../../storage/partition-writer.ts';
-import type { Uses } from '../dataset/state.ts';
-import type { LineageReader } from '../lineage/lineage-reader.ts';
 import type { Peer } from '../peers/peer.ts';
 import { PeerUnavailable } from '../peers/protocol.ts';
-import type { Pacer } from '../repair/pacer.ts';
+import type { LineageReader } from '../recompute/lineage-reader.ts';
+import type { Uses } from '../snapshots/state.ts';
 import { Load } from './load.ts';
+import type { Pacer } from './repair-throttle.ts';
 
 const MAX_LOADS = 32;
 

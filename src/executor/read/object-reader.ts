@@ -3,10 +3,10 @@ import { sliceBytes } from '../../domain/blocks.ts';
 import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
-import type { OutdatedFiles } from '../dataset/outdated-files.ts';
-import type { Uses } from '../dataset/state.ts';
-import type { LineageReader } from '../lineage/lineage-reader.ts';
-import type { Sink, StoredObject } from '../s3/bucket.ts';
+import type { Sink, StoredObject } from '../../s3/bucket.ts';
+import type { LineageReader } from '../recompute/lineage-reader.ts';
+import type { OutdatedFiles } from '../snapshots/outdated-files.ts';
+import type { Uses } from '../snapshots/state.ts';
 import type { Lane, Lanes } from './lanes.ts';
 import type { PartitionReader, ServedSlice } from './partition-reader.ts';
 

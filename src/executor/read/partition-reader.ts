@@ -2,10 +2,10 @@ import type { ServedFrom } from '../../api/report.ts';
 import { sliceBytes } from '../../domain/blocks.ts';
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
 import type { Slice } from '../../storage/tier.ts';
-import type { Uses } from '../dataset/state.ts';
-import type { LineageReader } from '../lineage/lineage-reader.ts';
 import type { Peer } from '../peers/peer.ts';
 import { PeerUnavailable, type SliceRequest } from '../peers/protocol.ts';
+import type { LineageReader } from '../recompute/lineage-reader.ts';
+import type { Uses } from '../snapshots/state.ts';
 import { hedge } from './hedge.ts';
 import type { Loader } from './loader.ts';
 

@@ -1,8 +1,8 @@
+import { LATE, within } from '../../async/deadline.ts';
 import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
 import type { Input, SnapshotFile } from '../../domain/snapshot.ts';
 import type { SourceFile } from '../../domain/source-file.ts';
-import { isPlainPath } from '../../lineage/sources/selection.ts';
-import { LATE, within } from '../deadline.ts';
+import { isPlainPath } from '../../sources/selection.ts';
 
 /** pyarrow gives up on a request after 3 s, and the wait for a new snapshot may follow. */
 const ANSWER_WITHIN_MS = 1500;

@@ -1,6 +1,6 @@
 import { encodeHoldings, has, type Holdings, IN_MEMORY, isHeld, LEAVING, ON_DISK } from '../../domain/holdings.ts';
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
-import type { Uses } from '../dataset/state.ts';
+import type { Uses } from '../snapshots/state.ts';
 
 interface Taken {
   revision: number;

@@ -4,11 +4,10 @@ import { SnapshotOutdated } from '../../domain/problem.ts';
 import { type PeerHoldings, planRepair, type RepairView } from '../../domain/repair-plan.ts';
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
 import { unusedPartitions } from '../../domain/table-header.ts';
-import type { OutdatedFiles } from '../dataset/outdated-files.ts';
-import type { Uses } from '../dataset/state.ts';
-import type { FailingFiles } from '../lineage/failing-files.ts';
-import type { Peer } from '../peers/peer.ts';
 import type { Loader } from '../read/loader.ts';
+import type { FailingFiles } from '../recompute/failing-files.ts';
+import type { OutdatedFiles } from '../snapshots/outdated-files.ts';
+import type { Uses } from '../snapshots/state.ts';
 import { Backlog } from './backlog.ts';
 import { Inventory } from './inventory.ts';
 

@@ -7,7 +7,7 @@ import type { ExecutorProcesses } from '../local-executor.ts';
 import type { LocalRuntime } from '../local-runtime.ts';
 import { checkManifest, describeFault } from '../manifests/check.ts';
 import { annotationsSchema, type DatasetManifest, type SecretManifest } from '../manifests/schemas.ts';
-import type { Access } from '../surroundings.ts';
+import type { Access } from '../namespace-view.ts';
 
 /** What other commands can ask of a running `larder up`. Arguments and results travel as JSON. */
 export interface Calls {

@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { EXECUTOR_PORT } from '../../api/routes.ts';
 import { messageOf, Problem } from '../../domain/problem.ts';
 import { readAddress } from '../control/address.ts';
-import { patiently } from '../patiently.ts';
+import { patiently } from '../retry-briefly.ts';
 import { type State, STATE_FORMAT, stateSchema, type StoredCluster } from './format.ts';
 import { tryLock } from './lock.ts';
 import { keepPrivateFile, makePrivateFolder, readIfPresent } from './private-file.ts';

@@ -7,11 +7,11 @@ import type { Secret } from '../../kube/kinds.ts';
 import type { ClusterWatch } from '../cluster-watch.ts';
 import type { Context } from '../context.ts';
 import { catalogSecretName } from '../names.ts';
+import { surroundingsOf } from '../namespace-view.ts';
 import { buildCatalogSecret, readCatalog } from '../objects/catalog-secret.ts';
 import { fitCatalog } from '../plans/catalog-fit.ts';
 import { planDisks } from '../plans/disks.ts';
 import { planMembers } from '../plans/members.ts';
-import { surroundingsOf } from '../surroundings.ts';
 import { executorStates } from './executors.ts';
 
 /** Stores the cluster's catalog, and only then has it pushed. Returns the datasets that did not fit, by UID. */

@@ -8,12 +8,12 @@ import type { ObjectName } from '../../kube/kinds.ts';
 import type { Outcome } from '../../kube/work-queue.ts';
 import type { Context } from '../context.ts';
 import { clusterEndpoint } from '../names.ts';
+import { publishedKey } from '../namespace-view.ts';
 import { ownership } from '../objects/metadata.ts';
 import { buildOwnCluster } from '../objects/own-cluster.ts';
 import { buildReaderSecret, readReaderKey } from '../objects/reader-secret.ts';
 import { isTerminating } from '../plans/executor-state.ts';
 import { recheckAfter, reportable } from '../recheck.ts';
-import { publishedKey } from '../surroundings.ts';
 import { removeDataset } from './remove.ts';
 import { reportDataset } from './report.ts';
 

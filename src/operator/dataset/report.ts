@@ -8,7 +8,7 @@ import { Problem } from '../../domain/problem.ts';
 import { readerSecretName } from '../../domain/reader-key.ts';
 import type { Context } from '../context.ts';
 import { clusterEndpoint } from '../names.ts';
-import { surroundingsOf } from '../surroundings.ts';
+import { surroundingsOf } from '../namespace-view.ts';
 
 /** Writes the dataset's status, once its cluster has caught up with the spec. The cluster's watch wakes it then. */
 export async function reportDataset(

@@ -3,9 +3,9 @@ import { dirname, join, relative } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { onTestFinished } from 'vitest';
 import type { CatalogCheckpoint } from '../../../src/api/catalog.ts';
-import { openCheckpointStore } from '../../../src/lineage/checkpoint/open-store.ts';
-import type { CheckpointContent, CheckpointStore } from '../../../src/lineage/checkpoint/store.ts';
-import type { Timeouts } from '../../../src/lineage/sources/net/timeouts.ts';
+import { openCheckpointStore } from '../../../src/checkpoint/open-store.ts';
+import type { CheckpointContent, CheckpointStore } from '../../../src/checkpoint/store.ts';
+import type { Timeouts } from '../../../src/sources/net/timeouts.ts';
 import { folderForTest, originForTest } from '../../support/source-checks.ts';
 
 export const LINEAGE = 'lineage';

@@ -4,7 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { Problem } from '../../../src/domain/problem.ts';
-import type { CheckpointContent } from '../../../src/lineage/checkpoint/store.ts';
+import type { CheckpointContent } from '../../../src/checkpoint/store.ts';
 import { seededBytes } from '../../support/origin.ts';
 import { never, problemOf, readUntilProblem } from '../../support/source-checks.ts';
 import { contentOf, type Location, s3Location, storeForTest, volumeLocation } from './locations.ts';

@@ -1,7 +1,7 @@
 import { buffer } from 'node:stream/consumers';
 import { describe, expect, it } from 'vitest';
 import { Problem } from '../../../src/domain/problem.ts';
-import type { CheckpointContent } from '../../../src/lineage/checkpoint/store.ts';
+import type { CheckpointContent } from '../../../src/checkpoint/store.ts';
 import { seededBytes } from '../../support/origin.ts';
 import { never, originForTest, problemOf } from '../../support/source-checks.ts';
 import { contentOf, s3Location, storeForTest, volumeLocation } from './locations.ts';

@@ -1,6 +1,6 @@
 import { afterEach, expect, test, vi } from 'vitest';
 import { Lanes } from '../../../src/executor/read/lanes.ts';
-import { Pacer } from '../../../src/executor/repair/pacer.ts';
+import { Pacer } from '../../../src/executor/read/repair-throttle.ts';
 
 const MIB = 2 ** 20;
 

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { expect } from 'vitest';
-import type { ListedFile } from '../../../src/lineage/lake/folder.ts';
-import { type Pinned, pinTable, type TableSource } from '../../../src/lineage/lake/pin.ts';
+import type { ListedFile } from '../../../src/tables/lake/folder.ts';
+import { type Pinned, pinTable, type TableSource } from '../../../src/tables/lake/pin.ts';
 
 export type Files = Record<string, string | Buffer>;
 type File = ListedFile & { body: Buffer };

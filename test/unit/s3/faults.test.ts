@@ -2,7 +2,7 @@ import { connect } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { describe, expect, it } from 'vitest';
 import { Problem, SnapshotOutdated } from '../../../src/domain/problem.ts';
-import type { Listing } from '../../../src/executor/s3/bucket.ts';
+import type { Listing } from '../../../src/s3/bucket.ts';
 import { type MemoryBucket, memoryListing } from './memory-buckets.ts';
 import { startGateway, type TestGateway } from './test-gateway.ts';
 

@@ -6,8 +6,8 @@ import {
 } from '@aws-sdk/client-s3';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import type { StoredObject } from '../../../src/executor/s3/bucket.ts';
-import { pageOf } from '../../../src/executor/s3/page.ts';
+import type { StoredObject } from '../../../src/s3/bucket.ts';
+import { pageOf } from '../../../src/s3/page.ts';
 import { memoryListing } from './memory-buckets.ts';
 import { startGateway } from './test-gateway.ts';
 

@@ -1,4 +1,4 @@
-import type { Bucket, Buckets, Listing, SourceAddress, StoredObject } from '../../../src/executor/s3/bucket.ts';
+import type { Bucket, Buckets, Listing, SourceAddress, StoredObject } from '../../../src/s3/bucket.ts';
 import { digest } from '../../../src/domain/digest.ts';
 import { compareKeys } from '../../../src/domain/key-order.ts';
 import { newReaderKey } from '../../../src/domain/reader-key.ts';

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, get, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { expect, it, onTestFinished } from 'vitest';
-import { Reply } from '../../../src/executor/s3/reply.ts';
+import { Reply } from '../../../src/s3/reply.ts';
 
 const MIB = 2 ** 20;
 const STALLED_MS = 1000;

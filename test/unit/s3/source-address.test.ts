@@ -12,7 +12,7 @@ import {
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import { describe, expect, it } from 'vitest';
 import { newReaderKey } from '../../../src/domain/reader-key.ts';
-import type { Origin } from '../../../src/executor/s3/bucket.ts';
+import type { Origin } from '../../../src/s3/bucket.ts';
 import { type MemoryBucket, memoryListing } from './memory-buckets.ts';
 import { readText, s3Error, startGateway } from './test-gateway.ts';
 

@@ -6,7 +6,7 @@ import { GetObjectCommand, S3Client, type S3ClientConfig } from '@aws-sdk/client
 import { pino } from 'pino';
 import { afterAll } from 'vitest';
 import type { AccessKey } from '../../../src/api/catalog.ts';
-import { createS3Gateway, type GatewayOptions } from '../../../src/executor/s3/gateway.ts';
+import { createS3Gateway, type GatewayOptions } from '../../../src/s3/gateway.ts';
 import { MemoryBuckets } from './memory-buckets.ts';
 
 export interface Answer {

@@ -1,15 +1,13 @@
 import { describe, expect, it, vi } from 'vitest';
-import { openCheckpointStore } from '../../../src/lineage/checkpoint/open-store.ts';
-import type * as guard from '../../../src/lineage/sources/net/forbidden-address.ts';
+import { openCheckpointStore } from '../../../src/checkpoint/open-store.ts';
+import type * as guard from '../../../src/sources/net/forbidden-address.ts';
 import type { Origin } from '../../support/origin.ts';
 import { never, originForTest, problemOf, sourceForTest } from '../../support/source-checks.ts';
 
 // The real addresses are only ever classified. Requests meet a stand-in list, which forbids this test's own server.
 const isForbidden = vi.hoisted(() => vi.fn<(address: string) => boolean>());
-vi.mock('../../../src/lineage/sources/net/forbidden-address.ts', () => ({ isForbiddenAddress: isForbidden }));
-const { isForbiddenAddress } = await vi.importActual<typeof guard>(
-  '../../../src/lineage/sources/net/forbidden-address.ts',
-);
+vi.mock('../../../src/sources/net/forbidden-address.ts', () => ({ isForbiddenAddress: isForbidden }));
+const { isForbiddenAddress } = await vi.importActual<typeof guard>('../../../src/sources/net/forbidden-address.ts');
 
 describe('the list of forbidden addresses', () => {
   it.each([

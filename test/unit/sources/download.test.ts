@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
 import type { CatalogSource } from '../../../src/api/catalog.ts';
 import type { SourceFile } from '../../../src/domain/source-file.ts';
-import type { Timeouts } from '../../../src/lineage/sources/net/timeouts.ts';
+import type { Timeouts } from '../../../src/sources/net/timeouts.ts';
 import { type Origin, seededBytes } from '../../support/origin.ts';
 import {
   BRIEF_RETRIES,

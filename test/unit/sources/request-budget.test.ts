@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { RequestBudget } from '../../../src/lineage/sources/net/request-budget.ts';
-import { retryAfterMsOf, Unavailable } from '../../../src/lineage/sources/net/unavailable.ts';
+import { RequestBudget } from '../../../src/sources/net/request-budget.ts';
+import { retryAfterMsOf, Unavailable } from '../../../src/sources/net/unavailable.ts';
 
 const REMOTE = { label: 'the server', unavailable: 'SourceUnavailable' };
 const FAILURE = new Unavailable(REMOTE, 'it is down');

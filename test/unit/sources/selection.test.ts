@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { MAX_FILES } from '../../../src/domain/limits.ts';
 import type { SourceFile } from '../../../src/domain/source-file.ts';
-import { Selection } from '../../../src/lineage/sources/selection.ts';
+import { Selection } from '../../../src/sources/selection.ts';
 import { problemOf, sourceForTest } from '../../support/source-checks.ts';
 
 const KEYS = ['a.csv', '.hidden.csv', 'x/b.csv', 'x/y/c.json', 'z/d.csv', 'line\nbreak/e.csv'];

@@ -5,9 +5,9 @@ import { pino } from 'pino';
 import { expect, test } from 'vitest';
 import { Snapshot } from '../../../src/domain/snapshot.ts';
 import { STORAGE_LEVELS } from '../../../src/domain/storage-level.ts';
-import { Activity } from '../../../src/executor/dataset/activity.ts';
-import { decodeSnapshot } from '../../../src/executor/dataset/snapshot-format.ts';
-import { StoredJson, unpack } from '../../../src/executor/stored-json.ts';
+import { Activity } from '../../../src/executor/snapshots/activity.ts';
+import { decodeSnapshot } from '../../../src/executor/snapshots/snapshot-format.ts';
+import { StoredJson, unpack } from '../../../src/storage/stored-json.ts';
 import { seededBytes } from '../../support/bytes.ts';
 import { startStorage } from '../../support/storage.ts';
 

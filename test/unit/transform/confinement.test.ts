@@ -2,8 +2,8 @@ import { spawn } from 'node:child_process';
 import { readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { Database } from '../../../src/lineage/transform/child/database.ts';
-import { literal } from '../../../src/lineage/transform/sql-text.ts';
+import { Database } from '../../../src/tables/duckdb/database.ts';
+import { literal } from '../../../src/tables/duckdb/sql-text.ts';
 import { isRunning, transformProcesses } from '../../support/transform-process.ts';
 import { NEVER, openRig, ROOMY } from './rig.ts';
 
@@ -112,7 +112,7 @@ it('reports a crash, and gives the same bytes from a new process', async () => {
 });
 
 it('ends the child when its parent is killed in the middle of a query', async () => {
-  const engineUrl = new URL('../../../src/lineage/transform/create-engine.ts', import.meta.url).href;
+  const engineUrl = new URL('../../../src/transform/create-engine.ts', import.meta.url).href;
   const program = `
     const { createTransformEngine } = await import(${JSON.stringify(engineUrl)});
     const engine = createTransformEngine({ scratchDir: '.', limits: () => (${JSON.stringify(ROOMY)}) });

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
-import { COUNTERPARTS } from '../../../src/lineage/transform/child/spark-dialect.ts';
+import { COUNTERPARTS } from '../../../src/transform/child/spark-dialect.ts';
 import { openRig } from './rig.ts';
 
 const rig = await openRig();

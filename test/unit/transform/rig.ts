@@ -3,8 +3,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
 import { type ReadOptions, readOptionsSchema } from '../../../src/api/read-options.ts';
-import { createTransformEngine } from '../../../src/lineage/transform/create-engine.ts';
-import type { EngineLimits, QueryResult, QueryTable, TransformEngine } from '../../../src/lineage/transform/engine.ts';
+import { createTransformEngine } from '../../../src/transform/create-engine.ts';
+import type { EngineLimits } from '../../../src/tables/duckdb/workspace.ts';
+import type { QueryResult, TransformEngine } from '../../../src/transform/engine.ts';
+import type { QueryTable } from '../../../src/tables/local-file.ts';
 import { PlainDuckDb, type Row } from '../../support/duckdb.ts';
 
 export type Files = Record<string, string | Buffer>;

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { describe, expect, it } from 'vitest';
-import { countRows, isTable, previewTable } from '../../../src/lineage/transform/inspect.ts';
+import { countRows, isTable, previewTable } from '../../../src/transform/inspect.ts';
 import { openRig } from './rig.ts';
 
 const rig = await openRig();

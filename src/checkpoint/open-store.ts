@@ -1,0 +1,29 @@
+import type { CatalogCheckpoint, ProblemReport } from '../api/catalog.ts';
+import { Problem } from '../domain/problem.ts';
+import { type Timeouts, STORE_TIMEOUTS } from '../sources/net/timeouts.ts';
+import { FolderStore } from './folder-store.ts';
+import { S3Folder } from './s3-folder.ts';
+import type { CheckpointStore } from './store.ts';
+import { VolumeFolder } from './volume-folder.ts';
+
+/** Does no I/O and never throws: what is wrong with a location shows when it is used. */
+export function openCheckpointStore(
+  place: CatalogCheckpoint,
+  lineageId: string,
+  timeouts: Timeouts = STORE_TIMEOUTS,
+): CheckpointStore {
+  switch (place.kind) {
+    case 's3':
+      return new FolderStore(new S3Folder(place, lineageId, timeouts), lineageId);
+    case 'volume':
+      return new FolderStore(new VolumeFolder(place, lineageId), lineageId);
+    case 'blocked':
+      return blockedStore(place.problem);
+  }
+}
+
+function blockedStore(problem: ProblemReport): CheckpointStore {
+  const refuse = (): Promise<never> => Promise.reject(new Problem(problem));
+  const read = (): AsyncIterable<Buffer> => ({ [Symbol.asyncIterator]: () => ({ next: refuse }) });
+  return { latest: refuse, write: refuse, removeSuperseded: refuse, read, close: () => undefined };
+}

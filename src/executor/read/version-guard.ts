@@ -1,0 +1,101 @@
+import { LATE, within } from '../../async/deadline.ts';
+import { SnapshotOutdated } from '../../domain/problem.ts';
+import type { Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
+import type { ObjectRequest } from '../../s3/bucket.ts';
+import type { CheckpointKeeper } from '../recompute/checkpointer.ts';
+import type { FailingFiles } from '../recompute/failing-files.ts';
+import type { Coordinator } from '../refresh/coordinator.ts';
+import type { OutdatedFiles } from '../snapshots/outdated-files.ts';
+import type { Uses } from '../snapshots/state.ts';
+import { MissLookup } from './miss-lookup.ts';
+import { VersionCheck } from './version-check.ts';
+
+/** Listings wait for the next snapshot until this long after a file was first found changed. */
+const HOLD_LISTINGS_MS = 5000;
+/** A miss is answered from the snapshot if the source takes longer than this to say. */
+const MISS_WITHIN_MS = 2000;
+
+export interface FreshnessParts {
+  coordinator: Coordinator;
+  outdated: OutdatedFiles;
+  failing: FailingFiles;
+  checkpoint: CheckpointKeeper;
+}
+
+/**
+ * Keeps a read of several requests on one version of its file. Clients take a size from a HEAD or a listing and then
+ * ask for ranges, mostly without If-Match. So a range of a changed file is refused, and the requests with which a read
+ * begins wait for the snapshot that has the new version.
+ */
+export class Freshness {
+  readonly #versions: VersionCheck;
+  readonly #misses: MissLookup;
+
+  constructor(
+    private readonly state: Uses<'entry' | 'source' | 'locations' | 'signal' | 'blocks'>,
+    private readonly parts: FreshnessParts,
+  ) {
+    const { coordinator, outdated, failing } = parts;
+    this.#versions = new VersionCheck({
+      find: (input) => state.source.find(input, state.signal),
+      onChanged: (file, error) => {
+        if (failing.failed(file, error) instanceof SnapshotOutdated) outdated.found(file);
+      },
+    });
+    this.#misses = new MissLookup({
+      existsInSource: (key) => this.#existsInSource(key),
+      refreshFor: (key) => coordinator.refreshFor(key),
+      onOverflow: () => coordinator.refreshLater(),
+    });
+  }
+
+  /** Undefined when this snapshot may answer at once. Otherwise the one that is current when it resolves does. */
+  beforeRequest(snapshot: Snapshot, { key, kind }: ObjectRequest): Promise<void> | undefined {
+    const { outdated } = this.parts;
+    const file = snapshot.file(key);
+    if (!file) return this.state.entry.refreshOnMiss ? this.#misses.lookUp(key) : undefined;
+    if (outdated.keys.has(key)) {
+      if (kind === 'range') throw new SnapshotOutdated(`"${key}" has changed in the source.`);
+      return this.#untilReplaced(key);
+    }
+    if (kind === 'range' || !this.#needsSource(snapshot, file, kind)) return undefined;
+    return this.#versions.ask(file)?.then(() => this.#untilReplaced(key));
+  }
+
+  /** A listing that is about to be replaced would give readers the old sizes for the new files. */
+  beforeListing(): Promise<unknown> | undefined {
+    const { outdated, coordinator } = this.parts;
+    const remainingMs = outdated.foundAtMs.first + HOLD_LISTINGS_MS - Date.now();
+    if (remainingMs <= 0 || outdated.keys.size === 0) return undefined;
+    return coordinator.until(() => outdated.keys.size === 0, remainingMs).catch(() => undefined);
+  }
+
+  #untilReplaced(key: string): Promise<void> {
+    return this.parts.coordinator.until(() => !this.parts.outdated.keys.has(key));
+  }
+
+  /** Whether reading the file could find it changed after the reader has been told its size. */
+  #needsSource(snapshot: Snapshot, file: SnapshotFile, kind: 'head' | 'whole'): boolean {
+    // Loading the first partition is itself conditional, and comes before the response's headers.
+    if (kind === 'whole' && file.size <= snapshot.header.partitionBytes) return false;
+    const { blocks } = this.state;
+    const firstUncached = snapshot
+      .spans(file.key, { start: 0, end: file.size })
+      .findIndex(
+        ({ partition }) =>
+          !blocks.holds(partition.id) && this.state.locations.holdersOf(snapshot, partition).length === 0,
+      );
+    if (firstUncached < (kind === 'whole' ? 1 : 0)) return false;
+    return this.parts.checkpoint.report()?.written !== snapshot.header.id;
+  }
+
+  async #existsInSource(key: string): Promise<boolean> {
+    const { source, entry, signal } = this.state;
+    const slash = key.indexOf('/');
+    const parents = entry.source.kind === 'datasets' ? entry.source.parents : [];
+    const name =
+      parents.length > 1 ? { table: key.slice(0, slash), key: key.slice(slash + 1) } : { table: parents[0]?.name, key };
+    const found = await within(MISS_WITHIN_MS, source.find(name, signal)).catch(() => undefined);
+    return found !== undefined && found !== LATE;
+  }
+}

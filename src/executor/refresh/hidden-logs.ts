@@ -1,0 +1,58 @@
+import type { CatalogSource } from '../../api/catalog.ts';
+import { Problem } from '../../domain/problem.ts';
+import type { SourceFile } from '../../domain/source-file.ts';
+import { openSource } from '../../sources/open-source.ts';
+import type { Selection } from '../../sources/selection.ts';
+import { LOG_GLOBS, tablesIn } from '../../tables/lake/recognise.ts';
+
+const TABLE_DATA = /\.(parquet|orc|avro)$/i;
+
+/**
+ * The log files that `include` leaves out, of any table that has some of the selected files. Without them, the removed
+ * files of a Delta table would pass for plain Parquet files.
+ */
+export async function hiddenLogs(
+  source: CatalogSource,
+  selection: Selection,
+  selected: SourceFile[],
+  signal: AbortSignal,
+): Promise<SourceFile[]> {
+  if (source.kind === 'http') return [];
+  if (!selected.some(({ key }) => TABLE_DATA.test(key)) && tablesIn(selected).length === 0) return [];
+  const { base } = selection;
+  const above = [...base.matchAll(/[^/]*\//g)].map(({ index }) => base.slice(0, index));
+  // One glob for all would start at the source's root, and so list the folders that `include` was written to avoid.
+  const globs = [
+    ...above.flatMap((folder) => [folder + LOG_GLOBS.Delta, folder + LOG_GLOBS.Iceberg]),
+    `${base}**/{${Object.values(LOG_GLOBS).join(',')}}`,
+  ];
+  const found = new Map<string, SourceFile>();
+  for (const glob of globs) for (const file of await matching(source, glob, signal)) found.set(file.key, file);
+
+  const logs = [...found.values()];
+  const folders = foldersOf(selected);
+  const table = tablesIn(logs).find(({ folder }) => folders.has(folder));
+  return table ? logs.filter(({ key }) => key.startsWith(table.folder) && !selection.wants(key)) : [];
+}
+
+async function matching(place: CatalogSource, glob: string, signal: AbortSignal): Promise<SourceFile[]> {
+  const source = openSource(place, glob);
+  try {
+    return await source.list(signal, { mayBeEmpty: true });
+  } catch (error) {
+    // A key may be good for the included folder alone.
+    if (error instanceof Problem && error.reason === 'AccessDenied') return [];
+    throw error;
+  } finally {
+    source.close();
+  }
+}
+
+/** Every folder that has one of the files somewhere under it. */
+function foldersOf(files: SourceFile[]): Set<string> {
+  const folders = new Set(['']);
+  for (const { key } of files) {
+    for (let end = key.indexOf('/'); end >= 0; end = key.indexOf('/', end + 1)) folders.add(key.slice(0, end + 1));
+  }
+  return folders;
+}

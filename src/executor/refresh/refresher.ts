@@ -1,0 +1,184 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { CatalogDataset } from '../../api/catalog.ts';
+import { PEER_PROTOCOL, type SnapshotHeader } from '../../api/report.ts';
+import { partitionBytesFor } from '../../domain/blocks.ts';
+import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
+import { nextFollowUp, type RefreshCause } from '../../domain/refresh.ts';
+import {
+  type Baseline,
+  listedButUnreadable,
+  type SettledListing,
+  Settling,
+  successMarkersOf,
+} from '../../domain/settling.ts';
+import { contentId, countPartitions, inputsOf } from '../../domain/snapshot.ts';
+import { tableHeader } from '../../domain/table-header.ts';
+import { readingOf } from '../../tables/schema/reading.ts';
+import type { CheckpointKeeper } from '../recompute/checkpointer.ts';
+import type { Workshop } from '../recompute/file-materializer.ts';
+import type { OutdatedFiles } from '../snapshots/outdated-files.ts';
+import type { Uses } from '../snapshots/state.ts';
+import { type Built, SnapshotBuilder } from './snapshot-builder.ts';
+import { TableListing } from './table-listing.ts';
+
+/** Clients repeat a failed range at once, and the repeat must not get the new version. */
+const REFUSE_RANGES_MS = 1000;
+const MAX_HOLD_MS = 3000;
+const MAX_CHANGING_NAMED = 3;
+
+type Origin = Pick<SnapshotHeader, 'createdAtMs' | 'listedAtMs' | 'parentSnapshots'>;
+
+export interface RefresherParts {
+  outdated: OutdatedFiles;
+  checkpoint: CheckpointKeeper;
+  workshop: Workshop;
+}
+
+/** Makes a dataset's next snapshot, from its checkpoint or from a settled listing of its source, and publishes it. */
+export class Refresher {
+  #settling: { request: string; listings: Settling } | undefined;
+
+  constructor(
+    private readonly state: Uses<
+      | 'uid'
+      | 'engine'
+      | 'entry'
+      | 'level'
+      | 'source'
+      | 'snapshot'
+      | 'snapshots'
+      | 'activity'
+      | 'lineageSignal'
+      | 'members'
+      | 'settings'
+      | 'meter'
+    >,
+    private readonly parts: RefresherParts,
+  ) {}
+
+  /** Forgets the listings that have been seen since the last snapshot. */
+  reset(): void {
+    this.#settling = undefined;
+  }
+
+  /** False when the snapshot would mean reading data, and nobody has `acted` on the dataset yet. */
+  async refresh(cause: RefreshCause, acted: boolean): Promise<boolean> {
+    const { state } = this;
+    const { entry, lineageSignal: signal } = state;
+    const isFirst = state.snapshot?.header.lineageId !== entry.lineageId;
+    const restored = isFirst ? await this.parts.checkpoint.restore() : undefined;
+    const listedAtMs = Date.now();
+    const made = restored ? undefined : await this.#fromSource(entry, cause, acted);
+    const built = restored ? { ...restored.header, content: restored.content } : made?.built;
+    if (built) await this.#letRangesFail(signal);
+    signal.throwIfAborted();
+    this.reset();
+    if (!built) return false;
+
+    const origin = restored?.header ?? { createdAtMs: listedAtMs, listedAtMs, parentSnapshots: entry.parentSnapshots };
+    const header = this.#header(entry, built, origin);
+    if (made) header.listing = this.#describeListing(made.listing, header, cause);
+    if (isFirst) state.activity.touch();
+    await this.state.snapshots.adopt({ header, content: built.content });
+    await state.members.nudge();
+    return true;
+  }
+
+  async #fromSource(
+    entry: CatalogDataset,
+    cause: RefreshCause,
+    acted: boolean,
+  ): Promise<{ built: Built; listing: SettledListing } | undefined> {
+    const { state } = this;
+    if (entry.sql !== undefined && acted) this.#checkPeersAreCurrent();
+    const request = `${entry.lineageId} ${entry.requests.refresh ?? ''}`;
+    if (this.#settling?.request !== request) this.#settling = { request, listings: new Settling() };
+    const { listings } = this.#settling;
+    let listing: SettledListing | undefined;
+    const list = async (): Promise<TableListing> => {
+      const files = await state.source
+        .list(state.lineageSignal, { mayBeEmpty: state.snapshot !== undefined })
+        .catch((error: unknown) => {
+          if (error instanceof Problem) state.meter.errors.source++;
+          throw error;
+        });
+      listing = listings.accept(files, this.#baseline(), cause, Date.now());
+      return TableListing.pin(state, this.parts.workshop, listing.files);
+    };
+    try {
+      const built = await new SnapshotBuilder(state, this.parts.workshop, this.parts.outdated.keys, list).build(acted);
+      if (!built || !listing) return undefined;
+      if (built.content.query) built.content.query.successMarkers = successMarkersOf(listing.files);
+      return { built, listing };
+    } catch (error) {
+      if (!(error instanceof SnapshotOutdated)) throw error;
+      throw listings.failedToRead() ? listedButUnreadable(error.message, entry.source.kind === 'datasets') : error;
+    }
+  }
+
+  /** A query's work is spread over the executors, and those of an earlier release would read its files differently. */
+  #checkPeersAreCurrent(): void {
+    const peers = [...this.state.members.peers.values()];
+    const old = peers.find(({ present, report }) => present && (report?.protocol ?? 1) < PEER_PROTOCOL);
+    if (old) throw Problem.transient('Upgrading', `The query runs once the executor ${old.name} has been upgraded.`);
+  }
+
+  #baseline(): Baseline | undefined {
+    const { snapshot } = this.state;
+    if (!snapshot) return undefined;
+    const files = inputsOf(snapshot.content);
+    const successMarkers = snapshot.content.query?.successMarkers ?? successMarkersOf(files);
+    return { listingId: snapshot.header.listing?.id, files, successMarkers };
+  }
+
+  async #letRangesFail(signal: AbortSignal): Promise<void> {
+    const { outdated } = this.parts;
+    const latestMs = Date.now() + MAX_HOLD_MS;
+    while (outdated.keys.size > 0) {
+      const waitMs = Math.min(outdated.foundAtMs.last + REFUSE_RANGES_MS, latestMs) - Date.now();
+      if (waitMs <= 0) return;
+      await sleep(waitMs, undefined, { signal });
+    }
+  }
+
+  #describeListing(listing: SettledListing, header: SnapshotHeader, cause: RefreshCause): SnapshotHeader['listing'] {
+    const before = this.state.snapshot?.header;
+    const changing = listing.files.filter((file) => file.changing).slice(0, MAX_CHANGING_NAMED);
+    const followUp = nextFollowUp(before, {
+      cause,
+      listedAtMs: header.listedAtMs,
+      changed: header.id !== before?.id,
+      disturbed: listing.disturbed,
+      changing: changing.length > 0,
+    });
+    return { id: listing.id, changing: changing.map(({ key }) => key), followUp };
+  }
+
+  #header(entry: CatalogDataset, { content, table }: Built, origin: Origin): SnapshotHeader {
+    const before = this.state.snapshot?.header;
+    const id = contentId(entry.lineageId, content);
+    // Partitions keep their size from one snapshot to the next, so that unchanged files keep their copies.
+    const partitionBytes =
+      before?.lineageId === entry.lineageId
+        ? before.partitionBytes
+        : partitionBytesFor(this.state.level, this.state.settings());
+    return {
+      ...origin,
+      id,
+      // Following the clock lets a new snapshot outrank one that an absent executor kept from long ago.
+      sequence: Math.max((before?.sequence ?? 0) + 1, Date.now()),
+      sourceId: entry.sourceId,
+      lineageId: entry.lineageId,
+      refresh: entry.requests.refresh,
+      createdAtMs: before?.id === id ? before.createdAtMs : origin.createdAtMs,
+      partitionBytes,
+      files: content.files.length,
+      sizeBytes: content.files.reduce((sum, { size }) => sum + size, 0),
+      partitions: countPartitions(content, partitionBytes),
+      table,
+      ...tableHeader(content, partitionBytes),
+      reading: readingOf(inputsOf(content)),
+      listing: undefined,
+    };
+  }
+}

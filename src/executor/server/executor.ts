@@ -1,0 +1,104 @@
+import { once } from 'node:events';
+import { mkdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import pLimit from 'p-limit';
+import type { Logger } from 'pino';
+import { within } from '../../async/deadline.ts';
+import { Storage } from '../../storage/storage.ts';
+import { createTransformEngine } from '../../transform/create-engine.ts';
+import type { ExecutorContext } from '../dataset/context.ts';
+import { ExecutorMetrics } from '../metrics/metrics.ts';
+import { Membership } from '../peers/membership.ts';
+import { Lanes } from '../read/lanes.ts';
+import { Pacer } from '../read/repair-throttle.ts';
+import { CatalogKeeper } from './catalog-tracker.ts';
+import { Datasets } from './datasets.ts';
+import { closeServer, createExecutorServer } from './http-server.ts';
+import { Upkeep } from './sync-loop.ts';
+
+/** Without Redis the executor still serves from disk and from peers, so it does not wait for ever. */
+const WAIT_FOR_REDIS_MS = 10_000;
+
+export interface ExecutorOptions {
+  name: string;
+  catalogPath: string;
+  dataDir: string;
+  redisSocket: string;
+  host?: string | undefined;
+  port: number;
+  /** Caps the memory tier at what its Redis was sized for, whatever a newer catalog says. */
+  memoryLimitBytes?: number | undefined;
+  log: Logger;
+}
+
+export async function startExecutor(options: ExecutorOptions): Promise<{ stop(): Promise<void> }> {
+  const { name, dataDir, redisSocket, log } = options;
+  await mkdir(dataDir, { recursive: true });
+  const catalogs = new CatalogKeeper(options.catalogPath, dataDir, log);
+  const metrics = new ExecutorMetrics();
+  const storage: Storage = new Storage({
+    dataDir,
+    redisSocket,
+    log,
+    levelOf: (uid) => datasets.get(uid)?.state.level,
+    events: {
+      evicted: (uid, tier) => metrics.meter(uid).evictions[tier]++,
+      spilled: (uid) => metrics.meter(uid).spills++,
+      corrupt: (uid) => metrics.meter(uid).corruptBlocks++,
+      failed: (uid) => metrics.meter(uid).errors.storage++,
+    },
+  });
+  const engine = createTransformEngine({
+    scratchDir: join(storage.spool.root, 'engine'),
+    limits: () => ({
+      memoryBytes: catalogs.latest?.settings.transformMemoryBytes ?? 0,
+      timeoutMs: catalogs.latest?.settings.transformTimeoutMs ?? 0,
+      scratchBytes: storage.spool.capacityBytes - storage.spool.storedBytes,
+    }),
+  });
+  const { blocks, spool, buffers } = storage;
+  const members = new Membership(name, log);
+  const executor: ExecutorContext = {
+    log,
+    storage,
+    services: {
+      ...{ dataDir, blocks, spool, buffers, pins: blocks.pins, members, metrics, engine, oneQuery: pLimit(1) },
+      clear: (uid) => storage.clear(uid),
+      settings: () => datasets.settings,
+      wake: () => upkeep.wake(),
+    },
+    lanes: new Lanes(),
+    repairPacer: new Pacer(),
+    inFlight: { runs: 0, background: 0 },
+  };
+  const datasets: Datasets = new Datasets(executor);
+  const upkeep: Upkeep = new Upkeep(executor, catalogs, datasets, options.memoryLimitBytes ?? Infinity);
+  const server = createExecutorServer({ executor, catalogs, datasets, upkeep });
+
+  const release = async (): Promise<void> => {
+    upkeep.stop();
+    await Promise.all([datasets.close(), engine.close(), members.close()]);
+    storage.stop();
+  };
+  try {
+    await Promise.all([storage.start(), catalogs.start(), within(WAIT_FOR_REDIS_MS, storage.memoryRestored)]);
+    await upkeep.applyCatalog();
+    await once(server.listen({ host: options.host, port: options.port, backlog: 4096 }), 'listening');
+  } catch (error) {
+    await release();
+    throw error;
+  }
+  upkeep.start();
+  log.info({ port: options.port }, 'the executor is listening');
+
+  return {
+    async stop() {
+      upkeep.stop();
+      // Most is spilled while reads go on, and the rest once none can load more.
+      await storage.blocks.spillAll();
+      await closeServer(server);
+      await storage.blocks.spillAll();
+      await release();
+    },
+  };
+}

@@ -1,0 +1,52 @@
+import { SnapshotOutdated } from '../../domain/problem.ts';
+import type { Partition, Snapshot } from '../../domain/snapshot.ts';
+import type { Dataset } from '../dataset/dataset.ts';
+import { PeerUnavailable } from '../peers/protocol.ts';
+import type { Datasets } from './datasets.ts';
+import type { Upkeep } from './sync-loop.ts';
+
+export interface Found {
+  dataset: Dataset;
+  snapshot: Snapshot;
+  partition: Partition;
+}
+
+/** Finds what a peer's request names. The peer may be ahead, so this executor catches up before it says no. */
+export class Lookup {
+  constructor(
+    private readonly datasets: Datasets,
+    private readonly upkeep: Upkeep,
+  ) {}
+
+  known(uid: string, partitionId: string): Found | undefined {
+    const dataset = this.datasets.get(uid);
+    const snapshot = dataset?.state.snapshot;
+    const partition = snapshot?.partition(partitionId);
+    return dataset && snapshot && partition && { dataset, snapshot, partition };
+  }
+
+  /** For requests that start work. */
+  async dataset(uid: string, lineageId?: string): Promise<Dataset> {
+    const find = (): Dataset | undefined => {
+      const dataset = this.datasets.get(uid);
+      return lineageId === undefined || dataset?.state.entry.lineageId === lineageId ? dataset : undefined;
+    };
+    await this.upkeep.whenReady;
+    if (!find()) await this.upkeep.sync();
+    const dataset = find();
+    if (this.upkeep.stopping) throw new PeerUnavailable('The executor is stopping.');
+    if (!dataset) throw new PeerUnavailable('The executor does not have this spec of the dataset.');
+    return dataset;
+  }
+
+  async partition(uid: string, partitionId: string): Promise<Found> {
+    const { state } = await this.dataset(uid);
+    if (!this.known(uid, partitionId)) await this.upkeep.sync();
+    const found = this.known(uid, partitionId);
+    if (!found && !state.snapshot) throw new PeerUnavailable('The executor has no snapshot yet.');
+    if (!found) throw new SnapshotOutdated('The partition is not in the current snapshot.');
+    // Its blocks would be dropped as they arrived, since the reader's executor has yet to report the read.
+    if (state.dormant) state.activity.touch();
+    return found;
+  }
+}

@@ -1,0 +1,89 @@
+import express, { type ErrorRequestHandler, type Router } from 'express';
+import { catalogSchema } from '../../api/catalog.ts';
+import { ROUTES } from '../../api/routes.ts';
+import { pack } from '../../storage/stored-json.ts';
+import type { Membership } from '../peers/membership.ts';
+import {
+  CALL_BODIES,
+  DATASETS_PREFIX,
+  encodeFailure,
+  FROM_HEADER,
+  PeerUnavailable,
+  SYNC_PATH,
+} from '../peers/protocol.ts';
+import { encodeSnapshot } from '../snapshots/snapshot-format.ts';
+import type { CatalogKeeper } from './catalog-tracker.ts';
+import type { Datasets } from './datasets.ts';
+import type { Lookup } from './lookup.ts';
+import type { Upkeep } from './sync-loop.ts';
+
+/** The largest body is a wide query's recipe, which lists every input file. */
+const MAX_BODY = '256mb';
+
+export interface PeerRouteParts {
+  catalogs: CatalogKeeper;
+  datasets: Datasets;
+  members: Membership;
+  upkeep: Upkeep;
+  lookup: Lookup;
+}
+
+/** The routes of peers and the operator. The caller has checked the token. */
+export function peerRoutes({ catalogs, datasets, members, upkeep, lookup }: PeerRouteParts): Router {
+  const router = express.Router();
+  router.use(express.json({ limit: MAX_BODY }));
+
+  router.get(ROUTES.report, (request, response) => {
+    const asker = members.peers.get(request.get(FROM_HEADER) ?? '');
+    if (asker && !asker.reachable && !asker.hanging)
+      void asker.heartbeat().then(() => asker.reachable && upkeep.wake());
+    response.json(upkeep.report());
+  });
+
+  router.get(ROUTES.catalog, (_request, response) => void response.json(catalogs.latest));
+
+  router.put(ROUTES.catalog, async (request, response) => {
+    await catalogs.offer(catalogSchema.parse(request.body));
+    await upkeep.applyCatalog();
+    response.json({});
+  });
+
+  router.post(SYNC_PATH, async (_request, response) => {
+    await upkeep.sync();
+    response.json({});
+  });
+
+  router.get(`${DATASETS_PREFIX}:uid/snapshot`, async ({ params }, response) => {
+    const snapshot = datasets.get(params.uid)?.state.snapshot;
+    if (!snapshot) throw new PeerUnavailable('The executor has no snapshot of the dataset.');
+    response.type('application/gzip').send(await pack(encodeSnapshot(snapshot)));
+  });
+
+  router.post(`${DATASETS_PREFIX}:uid/ensure`, async ({ params, body }, response) => {
+    const { coordinator } = await lookup.dataset(params.uid);
+    await coordinator.ensure(CALL_BODIES.ensure.parse(body));
+    response.json({});
+  });
+
+  router.post(`${DATASETS_PREFIX}:uid/load`, async ({ params, body }, response) => {
+    const { partition: id, holder = '' } = CALL_BODIES.load.parse(body);
+    const { dataset, snapshot, partition } = await lookup.partition(params.uid, id);
+    response.json(await dataset.loader.begin(snapshot, partition, { holder: members.peers.get(holder) }).done);
+  });
+
+  router.post(`${DATASETS_PREFIX}:uid/inspect`, async ({ params, body }, response) => {
+    const { lineageId, input } = CALL_BODIES.inspect.parse(body);
+    response.json(await (await lookup.dataset(params.uid, lineageId)).workshop.inspect(input));
+  });
+
+  router.post(`${DATASETS_PREFIX}:uid/compute`, async ({ params, body }, response) => {
+    const { lineageId, recipe } = CALL_BODIES.compute.parse(body);
+    response.json(await (await lookup.dataset(params.uid, lineageId)).workshop.compute(recipe));
+  });
+
+  const onError: ErrorRequestHandler = (error: unknown, _request, response, _next) => {
+    const { status, body } = encodeFailure(error);
+    response.status(status).type('json').send(body);
+  };
+  return router.use(onError);
+}

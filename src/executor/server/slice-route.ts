@@ -1,0 +1,71 @@
+import type { ServerResponse } from 'node:http';
+import { crc32 } from '@node-rs/crc32';
+import { LATE, within } from '../../async/deadline.ts';
+import { sliceBytes } from '../../domain/blocks.ts';
+import {
+  CHECKSUM_HEADER,
+  COLD_HEADER,
+  encodeFailure,
+  parseSlicePath,
+  type SliceRequest,
+  STATUS,
+} from '../peers/protocol.ts';
+import type { ServedSlice } from '../read/partition-reader.ts';
+import type { Lookup } from './lookup.ts';
+
+/** Well inside the asking peer's timeout. */
+const ANSWER_WITHIN_MS = 5000;
+const LEASE_MS = 5000;
+
+export function sendText(response: ServerResponse, status: number, body = ''): void {
+  response.writeHead(status, { 'content-type': 'text/plain', 'content-length': Buffer.byteLength(body) }).end(body);
+}
+
+/** Answers a peer's request for a slice. This is a hot path, so it does without Express. */
+export async function serveSlice(lookup: Lookup, path: string, response: ServerResponse): Promise<void> {
+  const request = parseSlicePath(path);
+  if (!request) {
+    sendText(response, 400, 'not a slice');
+    return;
+  }
+  try {
+    const finding = find(lookup, request);
+    const slice = await within(ANSWER_WITHIN_MS, finding);
+    if (slice === LATE) finding.then((late) => late?.release()).catch(() => undefined);
+    if (slice === LATE || !slice) {
+      sendText(response, slice ? STATUS.pending : STATUS.absent);
+      return;
+    }
+    if (response.destroyed) {
+      slice.release();
+      return;
+    }
+    response.once('close', () => slice.release());
+    const headers = ['content-length', String(slice.bytes.length), CHECKSUM_HEADER, String(crc32(slice.bytes))];
+    if (slice.from === 'source') headers.push(COLD_HEADER, '1');
+    response.writeHead(STATUS.ok, headers).end(slice.bytes);
+  } catch (error) {
+    const { status, body } = encodeFailure(error);
+    sendText(response, status, body);
+  }
+}
+
+async function find(lookup: Lookup, request: SliceRequest): Promise<ServedSlice | undefined> {
+  const { mode, offset, length, more } = request;
+  const { dataset: uid, id } = request.partition;
+  const startsWork = mode === 'load' || mode === 'made';
+  const found = startsWork ? await lookup.partition(uid, id) : lookup.known(uid, id);
+  if (!found) return undefined;
+  const { dataset, snapshot, partition } = found;
+  if (!(offset >= 0 && length > 0 && sliceBytes(offset, partition.size, length) === length)) {
+    throw new Error('a slice must lie within one block');
+  }
+  if (mode === 'made') {
+    const slice = await dataset.workshop.slice(snapshot, partition.file, partition.start + offset, length);
+    return { ...slice, from: 'source' };
+  }
+  if (mode !== 'copy') dataset.state.pins.lease(id, more ? LEASE_MS : 0);
+  const wanted = { snapshot, partition, offset, length, more };
+  const held = await dataset.partitions.held(wanted, mode !== 'copy');
+  return held ?? (mode === 'load' ? dataset.partitions.loaded(wanted) : undefined);
+}

@@ -1,0 +1,101 @@
+import { join } from 'node:path';
+import { Coalescer } from '../../async/coalescer.ts';
+import { isNewer } from '../../domain/census.ts';
+import { messageOf } from '../../domain/problem.ts';
+import { sameLayout, Snapshot } from '../../domain/snapshot.ts';
+import { StoredJson, unpack } from '../../storage/stored-json.ts';
+import type { Peer } from '../peers/peer.ts';
+import { decodeSnapshot, encodeSnapshot, type StoredSnapshot } from './snapshot-format.ts';
+import type { Uses } from './state.ts';
+
+/** Keeps the newest snapshot that this executor or any peer knows of, in memory and on disk. */
+export class SnapshotKeeper {
+  /** When the snapshot in use, or its latest header, arrived here. */
+  adoptedAtMs = 0;
+  #current: Snapshot | undefined;
+  readonly #file: StoredJson;
+  #adoption = Promise.withResolvers<undefined>();
+  readonly #catchUp = new Coalescer(() => this.#fetchNewest());
+
+  constructor(private readonly state: Uses<'uid' | 'dir' | 'entry' | 'signal' | 'members' | 'meter' | 'log' | 'wake'>) {
+    this.#file = new StoredJson(join(state.dir, 'snapshot.json.gz'), state.log);
+  }
+
+  get current(): Snapshot | undefined {
+    return this.#current;
+  }
+
+  /** A peer has reported a newer snapshot than this executor has. */
+  get behind(): boolean {
+    return this.#newestPeer() !== undefined;
+  }
+
+  async restore(): Promise<void> {
+    const stored = await this.#file.load(decodeSnapshot);
+    if (stored) this.#take(stored);
+  }
+
+  async adopt(stored: StoredSnapshot): Promise<void> {
+    const snapshot = this.#take(stored);
+    if (!snapshot) return;
+    this.#adoption.resolve(undefined);
+    this.#adoption = Promise.withResolvers();
+    this.state.wake();
+    await this.#file.save(() => encodeSnapshot(snapshot));
+  }
+
+  forget(): void {
+    this.#current = undefined;
+  }
+
+  nextAdoption(): Promise<undefined> {
+    return this.#adoption.promise;
+  }
+
+  /** Never rejects. */
+  async catchUp(): Promise<void> {
+    if (this.behind) await this.#catchUp.run();
+  }
+
+  flush(): Promise<void> {
+    return this.#file.flush();
+  }
+
+  #take({ header, content }: StoredSnapshot): Snapshot | undefined {
+    const { state } = this;
+    const current = this.#current;
+    if (state.signal.aborted || header.sourceId !== state.entry.sourceId || !isNewer(header, current?.header))
+      return undefined;
+    this.adoptedAtMs = Date.now();
+    if (current && sameLayout(header, current.header)) current.header = header;
+    else this.#current = new Snapshot(state.uid, header, content);
+    return this.#current;
+  }
+
+  #newestPeer(): Peer | undefined {
+    const { state } = this;
+    let [newest, holder] = [this.#current?.header, undefined as Peer | undefined];
+    for (const peer of state.members.peers.values()) {
+      const header = peer.reachable ? peer.dataset(state.uid)?.snapshot : undefined;
+      if (header?.sourceId === state.entry.sourceId && isNewer(header, newest)) [newest, holder] = [header, peer];
+    }
+    return holder;
+  }
+
+  async #fetchNewest(): Promise<void> {
+    const { state } = this;
+    const peer = this.#newestPeer();
+    const header = peer?.dataset(state.uid)?.snapshot;
+    if (!peer || !header) return;
+    try {
+      const known = this.#current && sameLayout(header, this.#current.header) ? this.#current.content : undefined;
+      const stored = known
+        ? { header, content: known }
+        : decodeSnapshot(await unpack(await peer.call(state.uid, 'snapshot')));
+      await this.adopt(stored);
+    } catch (error) {
+      state.meter.errors.peer++;
+      state.log.warn({ peer: peer.name, error: messageOf(error) }, "could not fetch a peer's snapshot");
+    }
+  }
+}

@@ -1,0 +1,112 @@
+import { setMaxListeners } from 'node:events';
+import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import type { Logger } from 'pino';
+import type { CatalogDataset } from '../../api/catalog.ts';
+import type { Snapshot } from '../../domain/snapshot.ts';
+import { STORAGE_LEVELS, type StorageLevel } from '../../domain/storage-level.ts';
+import { openSource } from '../../sources/open-source.ts';
+import type { Source } from '../../sources/source.ts';
+import { StoredJson } from '../../storage/stored-json.ts';
+import type { Meter } from '../metrics/meter.ts';
+import { Activity } from './activity.ts';
+import { Locations } from './locations.ts';
+import type { Services } from './services.ts';
+import { SnapshotKeeper } from './snapshot-tracker.ts';
+
+/** Reads that began with replaced credentials get this long to finish. */
+const CLOSE_OLD_SOURCE_MS = 60_000;
+
+/** What one part of a dataset may use, by name. It can assign none of it: each piece of state has one owner. */
+export type Uses<Name extends keyof (DatasetState & Services)> = Readonly<Pick<DatasetState & Services, Name>>;
+
+function controller(): AbortController {
+  const made = new AbortController();
+  setMaxListeners(0, made.signal);
+  return made;
+}
+
+export function datasetsDir(dataDir: string): string {
+  return join(dataDir, 'datasets');
+}
+
+/** One dataset's catalog entry on this executor, with all that follows from it. Only `Dataset` calls `update`. */
+export class DatasetState {
+  readonly uid: string;
+  readonly dir: string;
+  readonly log: Logger;
+  readonly meter: Meter;
+  readonly activity: Activity;
+  readonly snapshots: SnapshotKeeper;
+  readonly locations: Locations;
+  source: Source;
+  readonly #life = controller();
+  #lineage = controller();
+
+  private constructor(
+    public entry: CatalogDataset,
+    services: Services,
+    log: Logger,
+  ) {
+    const state = Object.assign(this, services);
+    this.uid = entry.uid;
+    this.dir = join(datasetsDir(services.dataDir), entry.uid);
+    this.log = log.child({ dataset: entry.name });
+    this.meter = services.metrics.meter(entry.uid);
+    this.activity = new Activity(new StoredJson(join(this.dir, 'activity.json.gz'), this.log));
+    this.snapshots = new SnapshotKeeper(state);
+    this.locations = new Locations(state);
+    this.source = openSource(entry.source, entry.include);
+  }
+
+  static open(entry: CatalogDataset, services: Services, log: Logger): DatasetState & Services {
+    return new DatasetState(entry, services, log) as DatasetState & Services;
+  }
+
+  /** Always of the entry's source, though perhaps of an earlier transform. */
+  get snapshot(): Snapshot | undefined {
+    return this.snapshots.current;
+  }
+
+  get level(): StorageLevel {
+    return STORAGE_LEVELS[this.entry.level];
+  }
+
+  get caches(): boolean {
+    return this.entry.level !== 'NONE';
+  }
+
+  /** Cleared, or unread for its time to live: nothing is held or loaded until the next read. */
+  get dormant(): boolean {
+    return this.activity.isDormant(this.entry);
+  }
+
+  /** Aborted when the dataset is removed or the executor stops. */
+  get signal(): AbortSignal {
+    return this.#life.signal;
+  }
+
+  /** Aborted with `signal`, and also when the source or the transform changes. */
+  get lineageSignal(): AbortSignal {
+    return this.#lineage.signal;
+  }
+
+  update(entry: CatalogDataset): void {
+    const before = this.entry;
+    this.entry = entry;
+    if (entry.sourceId !== before.sourceId) this.snapshots.forget();
+    if (entry.lineageId !== before.lineageId) {
+      this.#lineage.abort(new Error("the dataset's lineage has changed"));
+      this.#lineage = controller();
+    }
+    if (entry.include === before.include && isDeepStrictEqual(entry.source, before.source)) return;
+    const old = this.source;
+    setTimeout(() => old.close(), CLOSE_OLD_SOURCE_MS).unref();
+    this.source = openSource(entry.source, entry.include);
+  }
+
+  close(): void {
+    for (const each of [this.#life, this.#lineage]) each.abort(new Error('the dataset is no longer served here'));
+    this.source.close();
+  }
+}

@@ -1,0 +1,56 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Logger } from 'pino';
+import { STALLED_READER_MS } from '../domain/limits.ts';
+import { Access } from './access.ts';
+import type { Buckets } from './bucket.ts';
+import { asS3Error } from './errors.ts';
+import { runOperation } from './operations.ts';
+import { type Patience, Reply } from './reply.ts';
+import { Watchdog } from './watchdog.ts';
+
+/** DuckDB and Polars give a request 30 s, and for Polars that includes its body. */
+const FIRST_BYTE_MS = 20_000;
+/** The AWS SDK for C++, which pyarrow uses, gives up after 3 s of silence. */
+const CPP_FIRST_BYTE_MS = 2500;
+
+export interface GatewayOptions {
+  buckets: Buckets;
+  log: Logger;
+  /** The clock that signatures are checked against. */
+  nowMs?: () => number;
+  firstByteMs?: number;
+  stalledReaderMs?: number;
+}
+
+export type S3Gateway = (request: IncomingMessage, response: ServerResponse) => void;
+
+/** Serves the read-only part of S3. It never reads a request's body, so it can take 'checkContinue' events too. */
+export function createS3Gateway(options: GatewayOptions): S3Gateway {
+  const { buckets, log, nowMs = Date.now, firstByteMs = FIRST_BYTE_MS, stalledReaderMs = STALLED_READER_MS } = options;
+  const access = new Access(buckets, nowMs);
+  const watchdog = new Watchdog();
+  const patience: Patience = {
+    firstByteMs: (userAgent) => (userAgent.includes('aws-sdk-cpp') ? CPP_FIRST_BYTE_MS : firstByteMs),
+    stalledReaderMs,
+  };
+
+  async function serve(request: IncomingMessage, reply: Reply): Promise<void> {
+    watchdog.watch(reply);
+    try {
+      await runOperation(request, reply, buckets, access);
+      if (!reply.isOver) throw new Error('A read ended before its range did.');
+    } catch (cause) {
+      if (reply.isOver) return;
+      const error = asS3Error(cause);
+      // The reader learns the cause of neither of these, so the log must have it.
+      if (error.code === 'InternalError' || !reply.isOpen) {
+        log.error({ err: cause, dataset: reply.bucket?.name }, 'A read failed');
+      }
+      reply.fail(error);
+    } finally {
+      watchdog.forget(reply);
+    }
+  }
+
+  return (request, response) => void serve(request, new Reply(response, patience));
+}

@@ -1,0 +1,34 @@
+import type { CatalogSource, ProblemReport } from '../api/catalog.ts';
+import { Problem } from '../domain/problem.ts';
+import { COMPUTE_TIMEOUTS, type Timeouts, STORE_TIMEOUTS } from './net/timeouts.ts';
+import { ParentsSource } from './s3/parents-source.ts';
+import { openS3Source } from './s3/s3-source.ts';
+import type { Source } from './source.ts';
+import { VolumeSource } from './volume/volume-source.ts';
+import { WebSource } from './web/web-source.ts';
+
+/** Does no I/O and never throws: what is wrong with a source shows when it is listed or read. */
+export function openSource(source: CatalogSource, include: string | undefined, timeouts?: Timeouts): Source {
+  switch (source.kind) {
+    case 's3':
+      return openS3Source(source, include, timeouts ?? STORE_TIMEOUTS);
+    case 'http':
+      return new WebSource(source.urls, include, timeouts ?? COMPUTE_TIMEOUTS);
+    case 'datasets':
+      return new ParentsSource(source.parents, include, timeouts ?? COMPUTE_TIMEOUTS);
+    case 'volume':
+      return new VolumeSource(source, include);
+    case 'blocked':
+      return blockedSource(source.problem);
+  }
+}
+
+function blockedSource(problem: ProblemReport): Source {
+  const refuse = (): Promise<never> => Promise.reject(new Problem(problem));
+  return {
+    list: refuse,
+    find: refuse,
+    read: () => ({ [Symbol.asyncIterator]: () => ({ next: refuse }) }),
+    close: () => undefined,
+  };
+}

@@ -1,0 +1,83 @@
+import { constants } from 'node:fs';
+import { type FileHandle, mkdir, open, readlink, realpath } from 'node:fs/promises';
+import { join, relative, resolve, sep } from 'node:path';
+import type { VolumePlace } from '../../api/catalog.ts';
+import { Problem } from '../../domain/problem.ts';
+
+export function codeOf(error: unknown): string {
+  return error instanceof Error && 'code' in error ? String(error.code) : '';
+}
+
+export function isMissing(error: unknown): boolean {
+  return ['ENOENT', 'ENOTDIR', 'ELOOP'].includes(codeOf(error));
+}
+
+/** Paths under a place in a volume. None of them leads out of the volume, by `..` or by a symbolic link. */
+export class Confinement {
+  readonly #place: VolumePlace;
+
+  constructor(place: VolumePlace) {
+    this.#place = place;
+  }
+
+  /** For messages. */
+  label(path = ''): string {
+    return `"${join(this.#place.root, this.#place.path, path)}"`;
+  }
+
+  /** The path with every link followed. It must exist. */
+  async resolve(path: string): Promise<string> {
+    return (await this.#locate(path)).real;
+  }
+
+  /** Makes a folder and those above it, one at a time, so that none is made through a link that leads out. */
+  async makeFolder(path: string): Promise<string> {
+    try {
+      return await this.resolve(path);
+    } catch (error) {
+      if (codeOf(error) !== 'ENOENT') throw error;
+    }
+    await mkdir(this.#place.root, { recursive: true });
+    const root = await realpath(this.#place.root);
+    let real = root;
+    for (const name of relative(root, join(root, this.#place.path, path)).split(sep)) {
+      await mkdir(join(real, name), { recursive: true });
+      real = await realpath(join(real, name));
+      this.#confine(root, real, path);
+    }
+    return real;
+  }
+
+  async openToRead(path: string): Promise<FileHandle> {
+    const { root, real } = await this.#locate(path);
+    // Opening a pipe would otherwise wait for a writer.
+    const handle = await open(real, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
+    try {
+      // A folder on the way may have become a link since it was checked. Linux can say what was really opened.
+      if (process.platform === 'linux') this.#confine(root, await readlink(`/proc/self/fd/${handle.fd}`), path);
+      return handle;
+    } catch (error) {
+      await handle.close();
+      throw error;
+    }
+  }
+
+  async #locate(path: string): Promise<{ root: string; real: string }> {
+    const given = resolve(this.#place.root);
+    const wanted = join(given, this.#place.path, path);
+    this.#confine(given, wanted, path);
+    const [root, real] = await Promise.all([realpath(given), realpath(wanted)]);
+    this.#confine(root, real, path);
+    return { root, real };
+  }
+
+  #confine(root: string, target: string, path: string): void {
+    if (target === root || target.startsWith(join(root, sep))) return;
+    const given = [this.#place.path, path].filter(Boolean).join('/');
+    throw Problem.stalled(
+      'PathOutsideVolume',
+      `"${given}" leads out of the volume at "${this.#place.root}", by ".." or a symbolic link. ` +
+        'Use a path inside the volume, or put the file itself there.',
+    );
+  }
+}

@@ -1,0 +1,80 @@
+import type { BigIntStats, Dirent } from 'node:fs';
+import { lstat, readdir, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { inParallel } from '../../async/in-parallel.ts';
+import { Problem } from '../../domain/problem.ts';
+import { type Confinement, isMissing } from './confinement.ts';
+
+const PARALLEL_STATS = 16;
+
+/** What ext4 puts in every volume, and the folders through which Kubernetes swaps a projected volume's files. */
+const PLUMBING = /^(lost\+found|\.\.data(_tmp)?|\.\.\d{4}_[\d_.]+)$/;
+
+export interface Visitor {
+  /** Folders off the way to this one are not entered. */
+  base: string;
+  wants(key: string): boolean;
+  found(key: string, stats: BigIntStats): void;
+  explain(error: unknown, key: string): Error;
+}
+
+interface Folder {
+  /** Empty, or with a slash at its end. */
+  key: string;
+  real: string;
+  parent?: Folder;
+}
+
+/** Visits every regular file under a volume's place, following the links that stay in the volume. */
+export async function walk(volume: Confinement, visitor: Visitor, signal: AbortSignal): Promise<void> {
+  const folders: Folder[] = [{ key: '', real: await volume.resolve('') }];
+  const mayHoldMatches = (key: string): boolean => key.startsWith(visitor.base) || visitor.base.startsWith(key);
+
+  const visit = async (parent: Folder, entry: Dirent): Promise<void> => {
+    const key = parent.key + entry.name;
+    const path = join(parent.real, entry.name);
+    const isFolder = entry.isSymbolicLink() ? (await stat(path)).isDirectory() : entry.isDirectory();
+    if (!(isFolder ? mayHoldMatches(`${key}/`) : visitor.wants(key))) return;
+    const real = entry.isSymbolicLink() ? await volume.resolve(key) : path;
+    const stats = await lstat(real, { bigint: true });
+    if (stats.isFile()) visitor.found(key, stats);
+    else if (stats.isDirectory() && !isAbove(real, parent)) folders.push({ key: `${key}/`, real, parent });
+  };
+
+  const failed = (error: unknown, key: string): never[] => {
+    if (!isMissing(error)) throw visitor.explain(error, key);
+    // Node reads a name that is not UTF-8 as one that does not exist. Anything else has just gone, or is a dead link.
+    if (!key.includes('\uFFFD')) return [];
+    throw Problem.stalled('InvalidFileName', `The name of ${volume.label(key)} is not UTF-8. Rename it.`);
+  };
+
+  for (let next = folders.pop(); next; next = folders.pop()) {
+    const folder = next;
+    const entries = await readdir(folder.real, { withFileTypes: true }).catch((error: unknown) =>
+      failed(error, folder.key),
+    );
+    const wanted = entries.filter(({ name }) => !PLUMBING.test(name));
+    await inParallel(wanted, PARALLEL_STATS, signal, async (entry) => {
+      await visit(folder, entry).catch((error: unknown) => failed(error, folder.key + entry.name));
+    });
+  }
+}
+
+/** The file at a key, if a walk would come to it. */
+export async function walkTo(volume: Confinement, key: string): Promise<BigIntStats | undefined> {
+  const names = key.split('/');
+  if (names.some((name) => PLUMBING.test(name))) return undefined;
+  const passed = [await volume.resolve('')];
+  let real = '';
+  for (let depth = 1; depth <= names.length; depth++) {
+    real = await volume.resolve(names.slice(0, depth).join('/'));
+    if (passed.includes(real)) return undefined;
+    passed.push(real);
+  }
+  return lstat(real, { bigint: true });
+}
+
+/** A link to a folder that is being walked would never end. */
+function isAbove(real: string, folder: Folder | undefined): boolean {
+  return folder !== undefined && (folder.real === real || isAbove(real, folder.parent));
+}

@@ -1,0 +1,49 @@
+import { Problem } from '../../domain/problem.ts';
+import type { LocalFile, QueryTable } from '../local-file.ts';
+import { parquetScan } from '../parquet/parquet.ts';
+import { decodeFileProfile } from '../schema/profile.ts';
+import { type Database, QueryError } from './database.ts';
+import type { Workspace } from './workspace.ts';
+
+/** The search for a file may take this share of a task's time, so that a clear error seldom becomes a timeout. */
+const SEARCH_SHARE = 0.25;
+/** These come from a query's expressions, and never from a reader of files. */
+const OF_EXPRESSION = /^(Conversion|Out of Range|Binder|Catalog) Error/;
+
+export function unreadable(what: string, error: QueryError, remedy: string): Problem {
+  const cause = error.message.split('\n')[0]?.replace(/[.\s]+$/, '') ?? '';
+  return Problem.stalled('UnreadableInput', `${what}: ${cause}. ${remedy}`);
+}
+
+/** DuckDB does not say which Parquet file has a page that it cannot decode, so each is read alone until one fails alike. */
+export async function blameFile(error: unknown, files: QueryTable['files'], workspace: Workspace): Promise<never> {
+  if (!(error instanceof QueryError) || error.exhausted || workspace.namesInput(error.message)) throw error;
+  if (files.some(({ key }) => error.message.includes(`${key}, column "`))) throw error;
+  const untilMs = performance.now() + workspace.limits.timeoutMs * SEARCH_SHARE;
+  const database = await workspace.database();
+  for (const file of OF_EXPRESSION.test(error.message) ? [] : files) {
+    if (performance.now() > untilMs) break;
+    const { format, columns } = decodeFileProfile(file.profile);
+    if (format !== 'parquet' || columns.length === 0) continue;
+    const failsAlike = failureTest(database, workspace.link(file), error);
+    if (!(await failsAlike('COLUMNS(*)'))) continue;
+    for (const [at, { name }] of columns.entries()) {
+      if (await failsAlike(`#${at + 1}`)) throw undecodable(file, name, error);
+    }
+  }
+  const [only, ...others] = files;
+  throw only && others.length === 0 ? Problem.stalled('TransformFailed', `${only.key}: ${error.message}`) : error;
+}
+
+function failureTest(database: Database, name: string, { message }: QueryError): (columns: string) => Promise<boolean> {
+  return (columns) =>
+    database.rows(`SELECT max(hash(${columns})) FROM ${parquetScan([name])}`).then(
+      () => false,
+      (other: unknown) => other instanceof QueryError && other.message === message,
+    );
+}
+
+function undecodable({ key }: LocalFile, column: string, error: QueryError): Problem {
+  const remedy = 'Write the file again, or leave it out with spec.source.include.';
+  return unreadable(`${key}, column "${column}" cannot be read`, error, remedy);
+}
