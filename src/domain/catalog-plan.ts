@@ -25,7 +25,7 @@ import { replicationOf } from './storage-level.ts';
 export const DEFAULT_REGION = 'us-east-1';
 
 /** What a runtime knows about the namespace around a dataset. */
-export interface Surroundings {
+export interface NamespaceView {
   /** A Secret's values, decoded. */
   secret(name: string): Record<string, string> | undefined;
   /** Another dataset, unless it is being deleted. */
@@ -59,7 +59,7 @@ export function ownClusterSpec(spec: PersistedDatasetSpec): CacheClusterSpec {
 export function planDataset(
   dataset: PersistedDataset,
   key: AccessKey,
-  around: Surroundings,
+  view: NamespaceView,
   signed = dataset.status?.lineage?.signedUrls,
 ): CatalogDataset {
   const { metadata, spec } = dataset;
@@ -75,13 +75,13 @@ export function planDataset(
     createdAtMs: Date.parse(metadata.creationTimestamp),
     sourceId,
     lineageId: transform ? digest(sourceId, transform.sql, readOptions) : sourceId,
-    source: orBlocked(() => planSource(dataset, around)),
+    source: orBlocked(() => planSource(dataset, view)),
     sourceAddress: s3 && !transform ? { bucket: s3.bucket, prefix: s3.prefix ?? '' } : undefined,
     include: spec.source.include,
     readOptions,
     sql: transform?.sql,
-    parentSnapshots: spec.source.datasets && parentSnapshots(spec.source.datasets, around),
-    checkpoint: checkpoint && orBlocked(() => planCheckpoint(checkpoint, spec.source, around)),
+    parentSnapshots: spec.source.datasets && parentSnapshots(spec.source.datasets, view),
+    checkpoint: checkpoint && orBlocked(() => planCheckpoint(checkpoint, spec.source, view)),
     level: spec.storageLevel,
     replication: replicationOf(spec),
     eager: spec.materialization === 'Eager',
@@ -156,23 +156,23 @@ function orBlocked<T>(plan: () => T): T | Blocked {
   }
 }
 
-function planSource(dataset: PersistedDataset, around: Surroundings): CatalogSource {
+function planSource(dataset: PersistedDataset, view: NamespaceView): CatalogSource {
   const { s3, http, volume, datasets } = dataset.spec.source;
-  if (s3) return planS3(s3, around);
+  if (s3) return planS3(s3, view);
   if (http) return { kind: 'http', urls: http.urls };
-  if (!datasets) return around.volume(volume ?? {}, 'source');
+  if (!datasets) return view.volume(volume ?? {}, 'source');
 
-  const cycle = findCycle(dataset, around);
+  const cycle = findCycle(dataset, view);
   if (cycle) {
     throw Problem.stalled('LineageCycle', `The lineage is a cycle: ${cycle.join(' -> ')}. Remove one of these links.`);
   }
-  return { kind: 'datasets', parents: [...new Set(datasets)].map((name) => planParent(name, around)) };
+  return { kind: 'datasets', parents: [...new Set(datasets)].map((name) => planParent(name, view)) };
 }
 
 function planCheckpoint(
   { s3, volume = {} }: NonNullable<PersistedDatasetSpec['checkpoint']>,
   source: PersistedDatasetSpec['source'],
-  around: Surroundings,
+  view: NamespaceView,
 ): CatalogCheckpoint {
   const nested = s3
     ? source.s3?.bucket === s3.bucket && source.s3.endpoint === s3.endpoint && isWithin(s3.prefix, source.s3.prefix)
@@ -182,7 +182,7 @@ function planCheckpoint(
     const message = 'The checkpoint is inside the source, so a refresh would take its files for data. Move it.';
     throw Problem.stalled('CheckpointInSource', message);
   }
-  return s3 ? planS3(s3, around) : around.volume(volume, 'checkpoint');
+  return s3 ? planS3(s3, view) : view.volume(volume, 'checkpoint');
 }
 
 function isWithin(path = '', folder = ''): boolean {
@@ -190,15 +190,15 @@ function isWithin(path = '', folder = ''): boolean {
   return inside !== '..' && !inside.startsWith('../');
 }
 
-function planS3(location: S3Location, around: Surroundings): S3Place {
+function planS3(location: S3Location, view: NamespaceView): S3Place {
   const { bucket, prefix = '', endpoint, region = DEFAULT_REGION, secretRef, ambientCredentials } = location;
   const withoutSecret = ambientCredentials === true ? 'ambient' : 'anonymous';
-  const credentials = secretRef ? credentialsIn(secretRef.name, around) : withoutSecret;
+  const credentials = secretRef ? credentialsIn(secretRef.name, view) : withoutSecret;
   return { kind: 's3', bucket, prefix, endpoint, region, credentials };
 }
 
-function credentialsIn(name: string, around: Surroundings): AccessKey {
-  const values = around.secret(name);
+function credentialsIn(name: string, view: NamespaceView): AccessKey {
+  const values = view.secret(name);
   if (!values) {
     throw Problem.stalled('SecretNotFound', `The Secret "${name}" does not exist in this namespace. Create it.`);
   }
@@ -216,35 +216,35 @@ function credentialsIn(name: string, around: Surroundings): AccessKey {
   };
 }
 
-function planParent(name: string, around: Surroundings): Parent {
-  const parent = around.dataset(name);
+function planParent(name: string, view: NamespaceView): Parent {
+  const parent = view.dataset(name);
   if (!parent)
     throw Problem.transient('ParentNotFound', `Waiting for the parent dataset "${name}", which does not exist.`);
-  const [endpoint, key] = [parent.status?.endpoint, around.keyOf(parent)];
+  const [endpoint, key] = [parent.status?.endpoint, view.keyOf(parent)];
   if (endpoint === undefined || !key) {
     throw Problem.transient('ParentNotReady', `Waiting for the parent dataset "${name}" to get its endpoint.`);
   }
   return { name, endpoint, key };
 }
 
-function parentSnapshots(names: string[], around: Surroundings): Record<string, string> {
+function parentSnapshots(names: string[], view: NamespaceView): Record<string, string> {
   return Object.fromEntries(
     names.flatMap((name) => {
-      const snapshot = around.dataset(name)?.status?.snapshot;
+      const snapshot = view.dataset(name)?.status?.snapshot;
       return snapshot === undefined ? [] : [[name, snapshot]];
     }),
   );
 }
 
 /** The path from the dataset back to itself, if there is one. */
-function findCycle(dataset: PersistedDataset, around: Surroundings): string[] | undefined {
+function findCycle(dataset: PersistedDataset, view: NamespaceView): string[] | undefined {
   const visited = new Set<string>();
   const walk = (current: PersistedDataset | undefined, path: string[]): string[] | undefined => {
     for (const name of current?.spec.source.datasets ?? []) {
       if (name === dataset.metadata.name) return [...path, name];
       if (visited.has(name)) continue;
       visited.add(name);
-      const cycle = walk(around.dataset(name), [...path, name]);
+      const cycle = walk(view.dataset(name), [...path, name]);
       if (cycle) return cycle;
     }
     return undefined;

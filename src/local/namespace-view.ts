@@ -2,7 +2,7 @@ import { mkdirSync, statSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import type { AccessKey, CatalogDataset, VolumePlace } from '../api/catalog.ts';
 import type { PersistedDataset } from '../api/persisted-dataset.ts';
-import type { Surroundings } from '../domain/catalog-plan.ts';
+import type { NamespaceView } from '../domain/catalog-plan.ts';
 import { findCondition } from '../domain/conditions.ts';
 import { messageOf, Problem } from '../domain/problem.ts';
 import { readerEnvironment, readerSecretName } from '../domain/reader-key.ts';
@@ -25,11 +25,11 @@ export interface Known {
   resourceOf: (dataset: StoredDataset) => PersistedDataset;
 }
 
-export function surroundingsOf(
+export function namespaceViewOf(
   own: StoredDataset,
   { state, access, resourceOf }: Known,
   lastEntry: CatalogDataset | undefined,
-): Surroundings {
+): NamespaceView {
   const { namespace } = own.metadata;
   const readerSecret = (name: string): Record<string, string> | undefined => {
     const dataset = state.datasets.find(

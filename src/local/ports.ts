@@ -1,7 +1,7 @@
 import { createServer } from 'node:net';
 import type { ProblemReport } from '../api/catalog.ts';
 import { Problem } from '../domain/problem.ts';
-import { patiently } from './retry-briefly.ts';
+import { retryBriefly } from './retry-briefly.ts';
 import type { State, StoredCluster } from './state/format.ts';
 
 export const LOOPBACK = '127.0.0.1';
@@ -56,7 +56,7 @@ export async function assignPorts(
 export async function requireFreePorts(state: State): Promise<void> {
   for (const offset of new Set([0, ...offsetsIn(state)])) {
     const port = state.firstPort + offset;
-    if (await patiently(() => isPortFree(port))) continue;
+    if (await retryBriefly(() => isPortFree(port))) continue;
     const message = `Port ${port} is in use, or is not one that you may listen on. Stop what uses it, or give another --port.`;
     throw Problem.stalled('PortInUse', message);
   }

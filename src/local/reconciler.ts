@@ -6,7 +6,7 @@ import { datasetStatus, unplacedStatus } from '../domain/dataset-status.ts';
 import { readerSecretName } from '../domain/reader-key.ts';
 import { LocalCluster } from './local-cluster.ts';
 import type { Machine } from './local-executor.ts';
-import { type Access, surroundingsOf } from './namespace-view.ts';
+import { type Access, namespaceViewOf } from './namespace-view.ts';
 import { datasetsOn, placeOf, settleClusters } from './ownership.ts';
 import { isLive } from './records.ts';
 import type { StateFolder } from './state/folder.ts';
@@ -93,8 +93,8 @@ export class Reconciler {
     const entries = new Map<StoredDataset, CatalogDataset>();
     for (const dataset of datasets) {
       const key = access.get(dataset.metadata.uid)?.key;
-      const around = surroundingsOf(dataset, known, cluster.entryOf(dataset.metadata.uid));
-      if (key) entries.set(dataset, planDataset(board.dataset(dataset), key, around, dataset.signedUrls));
+      const view = namespaceViewOf(dataset, known, cluster.entryOf(dataset.metadata.uid));
+      if (key) entries.set(dataset, planDataset(board.dataset(dataset), key, view, dataset.signedUrls));
     }
     const seen = cluster.publish([...entries.values()]);
 

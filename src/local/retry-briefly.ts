@@ -4,7 +4,7 @@ const ATTEMPTS = 20;
 const INTERVAL_MS = 50;
 
 /** Tries for about a second. The processes of a `larder up` that was just killed take a moment to let go. */
-export async function patiently<T>(attempt: () => T | Promise<T>): Promise<T> {
+export async function retryBriefly<T>(attempt: () => T | Promise<T>): Promise<T> {
   for (let count = 1; count < ATTEMPTS; count++) {
     const result = await attempt();
     if (result) return result;

@@ -2,7 +2,7 @@ import type { CacheCluster } from '../api/cache-cluster.ts';
 import type { AccessKey, VolumePlace } from '../api/catalog.ts';
 import type { VolumeLocation } from '../api/locations.ts';
 import type { PersistedDataset } from '../api/persisted-dataset.ts';
-import { clusterNameOf, type Surroundings } from '../domain/catalog-plan.ts';
+import { clusterNameOf, type NamespaceView } from '../domain/catalog-plan.ts';
 import { Problem } from '../domain/problem.ts';
 import { readerSecretName } from '../domain/reader-key.ts';
 import type { Context } from './context.ts';
@@ -12,11 +12,11 @@ import { readReaderKey } from './objects/reader-secret.ts';
 import { isTerminating } from './plans/executor-state.ts';
 
 /** The namespace as these datasets of one cluster see it. */
-export async function surroundingsOf(
+export async function namespaceViewOf(
   context: Context,
   cluster: CacheCluster,
   datasets: readonly PersistedDataset[],
-): Promise<Surroundings> {
+): Promise<NamespaceView> {
   const { namespace } = cluster.metadata;
   const secrets = await context.sourceSecrets.load(namespace, datasets);
   return {

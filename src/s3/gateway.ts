@@ -5,7 +5,7 @@ import { Access } from './access.ts';
 import type { Buckets } from './bucket.ts';
 import { asS3Error } from './errors.ts';
 import { runOperation } from './operations.ts';
-import { type Patience, Reply } from './reply.ts';
+import { type ReplyTimeouts, Reply } from './reply.ts';
 import { Watchdog } from './watchdog.ts';
 
 /** DuckDB and Polars give a request 30 s, and for Polars that includes its body. */
@@ -29,7 +29,7 @@ export function createS3Gateway(options: GatewayOptions): S3Gateway {
   const { buckets, log, nowMs = Date.now, firstByteMs = FIRST_BYTE_MS, stalledReaderMs = STALLED_READER_MS } = options;
   const access = new Access(buckets, nowMs);
   const watchdog = new Watchdog();
-  const patience: Patience = {
+  const timeouts: ReplyTimeouts = {
     firstByteMs: (userAgent) => (userAgent.includes('aws-sdk-cpp') ? CPP_FIRST_BYTE_MS : firstByteMs),
     stalledReaderMs,
   };
@@ -52,5 +52,5 @@ export function createS3Gateway(options: GatewayOptions): S3Gateway {
     }
   }
 
-  return (request, response) => void serve(request, new Reply(response, patience));
+  return (request, response) => void serve(request, new Reply(response, timeouts));
 }

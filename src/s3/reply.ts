@@ -8,7 +8,7 @@ import type { Watched } from './watchdog.ts';
 /** Names and values in turn, the form that Node writes fastest. */
 export type HeaderList = string[];
 
-export interface Patience {
+export interface ReplyTimeouts {
   /** How long a request may wait for its first byte, before it is told to try again. */
   firstByteMs(userAgent: string): number;
   stalledReaderMs: number;
@@ -30,7 +30,7 @@ export class Reply implements Sink, Watched {
 
   readonly #response: ServerResponse;
   readonly #socket: Socket;
-  readonly #patience: Patience;
+  readonly #timeouts: ReplyTimeouts;
   #status = 0;
   #headers: HeaderList = [];
   #owedBytes = 0;
@@ -39,10 +39,10 @@ export class Reply implements Sink, Watched {
   #progressAtMs = performance.now();
   #untakenBytes = -1;
 
-  constructor(response: ServerResponse, patience: Patience) {
+  constructor(response: ServerResponse, timeouts: ReplyTimeouts) {
     this.#response = response;
     this.#socket = response.req.socket;
-    this.#patience = patience;
+    this.#timeouts = timeouts;
   }
 
   /** Nothing has been sent, and the reader still waits. */
@@ -108,14 +108,14 @@ export class Reply implements Sink, Watched {
 
   check(nowMs: number): void {
     if (this.isOpen) {
-      const limitMs = this.#patience.firstByteMs(this.#response.req.headers['user-agent'] ?? '');
+      const limitMs = this.#timeouts.firstByteMs(this.#response.req.headers['user-agent'] ?? '');
       if (nowMs - this.#progressAtMs < limitMs) return;
       this.fail(slowDown('The dataset is still loading. Try again, or wait for it with `larder count NAME`.'));
     } else if (this.#rejectWrite !== undefined) {
       const untakenBytes = this.#owedBytes + unsentBytes(this.#socket);
       if (untakenBytes !== this.#untakenBytes) this.#progressAtMs = nowMs;
       this.#untakenBytes = untakenBytes;
-      if (nowMs - this.#progressAtMs >= this.#patience.stalledReaderMs) this.#socket.destroy();
+      if (nowMs - this.#progressAtMs >= this.#timeouts.stalledReaderMs) this.#socket.destroy();
       // Node drops the callbacks of some writes to a closed connection, such as those of a pipelined response.
       if (this.#socket.destroyed) this.#rejectWrite(readerGone());
     }

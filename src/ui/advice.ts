@@ -3,7 +3,7 @@ import { STORAGE_LEVEL_NAMES } from '../api/storage-level.ts';
 import { formatBytes } from '../api/units.ts';
 import { replicationOf, STORAGE_LEVELS } from '../domain/storage-level.ts';
 import type { Advice, Traffic } from './api.ts';
-import { currentHoldings, placeOf, type Sighting } from './executor-views.ts';
+import { currentHoldings, placeOf, type ExecutorView } from './executor-views.ts';
 import { sumOf, trafficOf } from './traffic.ts';
 
 const HOUR_MS = 3_600_000;
@@ -16,7 +16,7 @@ const ONE_SCAN = 1.2;
 
 interface Evidence {
   spec: PersistedDataset['spec'];
-  sightings: readonly Sighting[];
+  views: readonly ExecutorView[];
   traffic: Traffic;
   sizeBytes: number;
   partitions: number;
@@ -25,8 +25,8 @@ interface Evidence {
 }
 
 /** The most useful thing that the numbers support, if they support any. */
-export function adviceFor({ spec }: PersistedDataset, sightings: readonly Sighting[], nowMs: number): Advice | null {
-  const { snapshot, holdings } = currentHoldings(sightings);
+export function adviceFor({ spec }: PersistedDataset, views: readonly ExecutorView[], nowMs: number): Advice | null {
+  const { snapshot, holdings } = currentHoldings(views);
   if (!snapshot || snapshot.sizeBytes === 0) return null;
   const copies = { memory: 0, disk: 0, noRoom: 0 };
   for (const held of holdings.values()) {
@@ -35,28 +35,28 @@ export function adviceFor({ spec }: PersistedDataset, sightings: readonly Sighti
       if (place !== undefined) copies[place]++;
     }
   }
-  const traffic = trafficOf(sightings.map(({ report }) => report.usage));
+  const traffic = trafficOf(views.map(({ report }) => report.usage));
   const { sizeBytes, partitions } = snapshot;
-  const evidence = { spec, sightings, traffic, sizeBytes, partitions, copies, nowMs };
+  const evidence = { spec, views, traffic, sizeBytes, partitions, copies, nowMs };
   return wouldFitSerialized(evidence) ?? evictingInLoop(evidence) ?? mostlySpilled(evidence) ?? readOnce(evidence);
 }
 
 /** The memory of the cluster that other datasets do not use. */
-function memoryRoomBytes(sightings: readonly Sighting[]): number {
-  return sumOf(sightings, ({ executor: { memory }, report }) => {
+function memoryRoomBytes(views: readonly ExecutorView[]): number {
+  return sumOf(views, ({ executor: { memory }, report }) => {
     return memory.capacityBytes - memory.usedBytes + report.memoryBytes;
   });
 }
 
-function wouldFitSerialized({ spec, sightings, sizeBytes, copies }: Evidence): Advice | null {
+function wouldFitSerialized({ spec, views, sizeBytes, copies }: Evidence): Advice | null {
   const level = STORAGE_LEVELS[spec.storageLevel];
   if (!level.useMemory || level.serialized || copies.disk + copies.noRoom === 0) return null;
-  const fractions = sightings.flatMap(({ report }) => report.usage.compressedFraction ?? []);
+  const fractions = views.flatMap(({ report }) => report.usage.compressedFraction ?? []);
   if (fractions.length === 0) return null;
 
   const rawBytes = sizeBytes * replicationOf(spec);
   const compressedBytes = Math.round(rawBytes * Math.max(...fractions));
-  const roomBytes = memoryRoomBytes(sightings);
+  const roomBytes = memoryRoomBytes(views);
   if (rawBytes <= roomBytes || compressedBytes > roomBytes * USABLE_SHARE) return null;
   const serialized = STORAGE_LEVEL_NAMES.find((name) => {
     const { useMemory, useDisk, serialized, replication } = STORAGE_LEVELS[name];
@@ -82,13 +82,13 @@ function evictingInLoop({ spec, traffic, sizeBytes, partitions }: Evidence): Adv
   };
 }
 
-function mostlySpilled({ spec, sightings, sizeBytes, copies }: Evidence): Advice | null {
+function mostlySpilled({ spec, views, sizeBytes, copies }: Evidence): Advice | null {
   const { memory, disk } = copies;
   const level = STORAGE_LEVELS[spec.storageLevel];
   if (!level.useMemory || disk <= memory) return null;
   // After a restart all is on disk although memory has room, and reads promote it without anyone's help.
-  const storedBytes = sumOf(sightings, ({ report }) => report.diskBytes + report.memoryBytes);
-  if (Math.min(storedBytes, sizeBytes * replicationOf(spec)) <= memoryRoomBytes(sightings)) return null;
+  const storedBytes = sumOf(views, ({ report }) => report.diskBytes + report.memoryBytes);
+  if (Math.min(storedBytes, sizeBytes * replicationOf(spec)) <= memoryRoomBytes(views)) return null;
   const percent = Math.round((100 * disk) / (disk + memory));
   return {
     kind: 'MostlySpilled',
@@ -96,13 +96,13 @@ function mostlySpilled({ spec, sightings, sizeBytes, copies }: Evidence): Advice
   };
 }
 
-function readOnce({ spec, sightings, traffic, sizeBytes, partitions, copies, nowMs }: Evidence): Advice | null {
+function readOnce({ spec, views, traffic, sizeBytes, partitions, copies, nowMs }: Evidence): Advice | null {
   const cachedShare = Math.min(1, (copies.memory + copies.disk) / (partitions * replicationOf(spec)));
   const readBytes = traffic.savedBytes + traffic.readBytes.source;
   if (spec.ttlAfterLastRead !== undefined || cachedShare === 0) return null;
   if (readBytes > ONE_SCAN * cachedShare * sizeBytes) return null;
   // Counts start again with each executor, so only the time since the latest start is evidence.
-  const eventsMs = sightings.flatMap(({ executor, report }) => [
+  const eventsMs = views.flatMap(({ executor, report }) => [
     executor.startedAtMs,
     report.activeAtMs,
     report.snapshot?.createdAtMs ?? 0,

@@ -1,11 +1,11 @@
 import type { CacheCluster } from '../api/cache-cluster.ts';
 import type { ExecutorReport } from '../api/report.ts';
 import type { ClusterSummary, ExecutorSummary } from './api.ts';
-import type { Survey } from './executor-views.ts';
+import type { ClusterReports } from './executor-views.ts';
 import { healthOf } from './health.ts';
 import { trafficOf } from './traffic.ts';
 
-export function clusterSummary(cluster: CacheCluster, { reports, reportError }: Survey): ClusterSummary {
+export function clusterSummary(cluster: CacheCluster, { reports, reportError }: ClusterReports): ClusterSummary {
   const executors = (cluster.status?.executors ?? []).map(({ name, node, endpoint, draining }): ExecutorSummary => {
     const report = reports.find((candidate) => candidate.name === name);
     const { savedBytes, readBytes, evictions } = trafficOf(report?.datasets.map(({ usage }) => usage) ?? []);

@@ -4,7 +4,7 @@ import { clusterNameOf } from '../domain/catalog-plan.ts';
 import { replicationOf } from '../domain/storage-level.ts';
 import { adviceFor } from './advice.ts';
 import type { DatasetDetail, DatasetSummary, PartitionMap } from './api.ts';
-import { currentHoldings, sightingsOf, type Survey } from './executor-views.ts';
+import { currentHoldings, executorViewsOf, type ClusterReports } from './executor-views.ts';
 import { healthOf } from './health.ts';
 import { lineageGraph } from './lineage-graph.ts';
 import { partitionMap, type PartitionRange } from './partition-map.ts';
@@ -15,11 +15,11 @@ import { trafficOf } from './traffic.ts';
 
 export function datasetSummary(
   dataset: PersistedDataset,
-  { reports, reportError }: Survey,
+  { reports, reportError }: ClusterReports,
   nowMs: number,
 ): DatasetSummary {
   const { metadata, spec, status } = dataset;
-  const sightings = sightingsOf(dataset, reports);
+  const views = executorViewsOf(dataset, reports);
   const { total = 0, cached = 0, underReplicated = 0 } = status?.partitions ?? {};
   return {
     namespace: metadata.namespace,
@@ -32,8 +32,8 @@ export function datasetSummary(
     sizeBytes: status?.sizeBytes ?? null,
     memoryBytes: status?.memoryBytes ?? 0,
     diskBytes: status?.diskBytes ?? 0,
-    traffic: trafficOf(sightings.map(({ report }) => report.usage)),
-    advice: adviceFor(dataset, sightings, nowMs),
+    traffic: trafficOf(views.map(({ report }) => report.usage)),
+    advice: adviceFor(dataset, views, nowMs),
     reportError,
   };
 }
@@ -42,14 +42,14 @@ export interface DatasetContext {
   /** The datasets of the namespace, this one included. */
   neighbours: readonly PersistedDataset[];
   cluster: CacheCluster | undefined;
-  survey: Survey;
+  asked: ClusterReports;
   range: PartitionRange;
 }
 
 export function datasetDetail(dataset: PersistedDataset, context: DatasetContext, nowMs: number): DatasetDetail {
   const { spec, status } = dataset;
   return {
-    ...datasetSummary(dataset, context.survey, nowMs),
+    ...datasetSummary(dataset, context.asked, nowMs),
     materialization: spec.materialization,
     endpoint: status?.endpoint ?? null,
     snapshot:
@@ -70,8 +70,8 @@ export function datasetDetail(dataset: PersistedDataset, context: DatasetContext
   };
 }
 
-function mapOf(dataset: PersistedDataset, { cluster, survey: { reports }, range }: DatasetContext): PartitionMap {
-  const { snapshot, holdings } = currentHoldings(sightingsOf(dataset, reports));
+function mapOf(dataset: PersistedDataset, { cluster, asked: { reports }, range }: DatasetContext): PartitionMap {
+  const { snapshot, holdings } = currentHoldings(executorViewsOf(dataset, reports));
   const executors = (cluster?.status?.executors ?? []).map(({ name }) => ({
     name,
     answering: reports.some((report) => report.name === name),

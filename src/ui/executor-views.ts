@@ -5,18 +5,18 @@ import { decodeHoldings, has, type Holdings, IN_MEMORY, NO_ROOM, ON_DISK } from 
 import { sameLayout } from '../domain/snapshot.ts';
 
 /** One round of asking a cluster's executors. */
-export interface Survey {
+export interface ClusterReports {
   reports: readonly ExecutorReport[];
   reportError: string | null;
 }
 
 /** What one executor says of one dataset. */
-export interface Sighting {
+export interface ExecutorView {
   executor: ExecutorReport;
   report: DatasetReport;
 }
 
-export function sightingsOf(dataset: PersistedDataset, reports: readonly ExecutorReport[]): Sighting[] {
+export function executorViewsOf(dataset: PersistedDataset, reports: readonly ExecutorReport[]): ExecutorView[] {
   return reports.flatMap((executor) => {
     const report = executor.datasets.find(({ uid }) => uid === dataset.metadata.uid);
     return report ? [{ executor, report }] : [];
@@ -24,15 +24,15 @@ export function sightingsOf(dataset: PersistedDataset, reports: readonly Executo
 }
 
 /** By executor. Those still on an earlier snapshot are left out, since their partitions are numbered differently. */
-export function currentHoldings(sightings: readonly Sighting[]): {
+export function currentHoldings(views: readonly ExecutorView[]): {
   snapshot: SnapshotHeader | undefined;
   holdings: Map<string, Holdings>;
 } {
   let snapshot: SnapshotHeader | undefined;
-  for (const { report } of sightings) {
+  for (const { report } of views) {
     if (report.snapshot && isNewer(report.snapshot, snapshot)) snapshot = report.snapshot;
   }
-  const current = sightings.filter(({ report }) => sameLayout(report.snapshot, snapshot));
+  const current = views.filter(({ report }) => sameLayout(report.snapshot, snapshot));
   const holdings = new Map(current.map(({ executor, report }) => [executor.name, decodeHoldings(report.holdings)]));
   return { snapshot, holdings };
 }

@@ -8,7 +8,7 @@ import { messageOf } from '../domain/problem.ts';
 import type { ClusterSummary, DatasetDetail, DatasetSummary } from './api.ts';
 import { clusterSummary } from './describe-cluster.ts';
 import { datasetDetail, datasetSummary } from './describe-dataset.ts';
-import type { Survey } from './executor-views.ts';
+import type { ClusterReports } from './executor-views.ts';
 import type { PartitionRange } from './partition-map.ts';
 
 const REPORTS_FRESH_MS = 500;
@@ -35,8 +35,8 @@ export class StorageReader {
     const datasets = await this.view.datasets(this.namespace);
     return Promise.all(
       datasets.toSorted(byName).map(async (dataset) => {
-        const survey = await this.#survey({ namespace: dataset.metadata.namespace, name: clusterNameOf(dataset) });
-        return datasetSummary(dataset, survey, Date.now());
+        const asked = await this.#ask({ namespace: dataset.metadata.namespace, name: clusterNameOf(dataset) });
+        return datasetSummary(dataset, asked, Date.now());
       }),
     );
   }
@@ -47,19 +47,19 @@ export class StorageReader {
     const dataset = neighbours.find(({ metadata }) => metadata.name === name);
     if (!dataset) return undefined;
     const cluster = clusters.find(({ metadata }) => metadata.name === clusterNameOf(dataset));
-    const survey = cluster ? await this.#survey(cluster.metadata) : { reports: [], reportError: null };
-    return datasetDetail(dataset, { neighbours, cluster, survey, range }, Date.now());
+    const asked = cluster ? await this.#ask(cluster.metadata) : { reports: [], reportError: null };
+    return datasetDetail(dataset, { neighbours, cluster, asked, range }, Date.now());
   }
 
   async clusters(): Promise<ClusterSummary[]> {
     const clusters = await this.view.clusters(this.namespace);
     return Promise.all(
-      clusters.toSorted(byName).map(async (cluster) => clusterSummary(cluster, await this.#survey(cluster.metadata))),
+      clusters.toSorted(byName).map(async (cluster) => clusterSummary(cluster, await this.#ask(cluster.metadata))),
     );
   }
 
   /** A cluster that cannot be asked hides neither its own statuses nor any other cluster. */
-  async #survey({ namespace, name }: ResourceName): Promise<Survey> {
+  async #ask({ namespace, name }: ResourceName): Promise<ClusterReports> {
     try {
       const reports = await this.#reports.forceFetch(`${namespace}/${name}`, { context: { namespace, name } });
       return { reports, reportError: null };

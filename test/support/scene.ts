@@ -3,7 +3,7 @@ import { type PersistedDataset, persistedDatasetSpecSchema } from '../../src/api
 import type { DatasetReport, ExecutorReport, Usage } from '../../src/api/report.ts';
 import { API_VERSION, type Metadata } from '../../src/api/resource.ts';
 import type { RuntimeView } from '../../src/control/runtime.ts';
-import { planCatalog, planDataset, type Surroundings } from '../../src/domain/catalog-plan.ts';
+import { planCatalog, planDataset, type NamespaceView } from '../../src/domain/catalog-plan.ts';
 import { clusterStatus } from '../../src/domain/cluster-status.ts';
 import { datasetStatus } from '../../src/domain/dataset-status.ts';
 import { encodeHoldings, has, IN_MEMORY, ON_DISK } from '../../src/domain/holdings.ts';
@@ -54,7 +54,7 @@ export function scene(script: SceneScript): Scene {
   const spec = cacheClusterSpecSchema.parse({ replicas: executors });
   const cluster: CacheCluster = { apiVersion: API_VERSION, kind: 'CacheCluster', metadata: metadataOf('shared'), spec };
   const endpoint = 'http://shared-larder.default.svc:7070';
-  const around: Surroundings = {
+  const around: NamespaceView = {
     secret: () => undefined,
     dataset: (name) => datasets.find(({ metadata }) => metadata.name === name),
     keyOf: () => KEY,

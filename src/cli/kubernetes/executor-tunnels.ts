@@ -9,7 +9,7 @@ import { explained } from './refusals.ts';
 import { Tunnel } from './tunnel.ts';
 
 /** A connection waits this long for a cluster whose only executor is restarting. */
-const RESTART_PATIENCE_MS = 60_000;
+const RESTART_GRACE_MS = 60_000;
 const RETRY_INTERVAL_MS = 500;
 
 /** Tunnels to each ready executor of one cluster in turn. Any of them answers for any key. */
@@ -26,7 +26,7 @@ export class ExecutorTunnels {
   open(signal: AbortSignal): Promise<Tunnel> {
     return pRetry(() => this.#openNext(signal), {
       retries: Infinity,
-      maxRetryTime: RESTART_PATIENCE_MS,
+      maxRetryTime: RESTART_GRACE_MS,
       minTimeout: RETRY_INTERVAL_MS,
       factor: 1,
       shouldRetry: ({ error }) => error instanceof Problem && !error.stalled,

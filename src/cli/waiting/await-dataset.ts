@@ -12,7 +12,7 @@ export interface Goal {
   reached(dataset: PersistedDataset): boolean;
   timeoutMs: number | undefined;
   /** For a goal that a stalled dataset can still reach. */
-  leastPatienceMs?: number;
+  leastGraceMs?: number;
   progress?: Progress;
 }
 
@@ -36,7 +36,7 @@ export async function awaitDataset(view: RuntimeView, start: PersistedDataset, g
     const obstacle = obstacleOf(dataset);
     const state = `${obstacle?.reason ?? ''} ${cached}`;
     if (state !== standing.state) standing = { state, sinceMs: Date.now() };
-    if (obstacle && Date.now() - standing.sinceMs >= Math.max(obstacle.patienceMs, goal.leastPatienceMs ?? 0)) {
+    if (obstacle && Date.now() - standing.sinceMs >= Math.max(obstacle.graceMs, goal.leastGraceMs ?? 0)) {
       throw Problem.stalled(
         obstacle.reason,
         `"${name}" cannot ${goal.phrase} (${obstacle.reason}): ${obstacle.message}`,

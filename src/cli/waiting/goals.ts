@@ -4,7 +4,7 @@ import type { Runtime, RuntimeView } from '../../control/runtime.ts';
 import { findCondition, timestamp } from '../../domain/conditions.ts';
 import { startProgress } from '../terminal/progress.ts';
 import { awaitDataset, type Goal } from './await-dataset.ts';
-import { FAULT_PATIENCE_MS, holds } from './obstacle.ts';
+import { FAULT_GRACE_MS, holds } from './obstacle.ts';
 
 const PHRASES: Record<keyof Requests, string> = { fill: 'be loaded', refresh: 'be refreshed', clear: 'be cleared' };
 
@@ -52,8 +52,8 @@ export function untilHandled(
     metadata.annotations?.[REQUEST_ANNOTATIONS[kind]];
   const reached = (now: PersistedDataset): boolean =>
     asked(now) !== asked(before) && now.status?.handled?.[kind] === asked(now);
-  const leastPatienceMs = kind === 'clear' ? FAULT_PATIENCE_MS : 0;
-  return withProgress(view, before, { phrase: PHRASES[kind], reached, timeoutMs, leastPatienceMs });
+  const leastGraceMs = kind === 'clear' ? FAULT_GRACE_MS : 0;
+  return withProgress(view, before, { phrase: PHRASES[kind], reached, timeoutMs, leastGraceMs });
 }
 
 export async function request(

@@ -6,16 +6,16 @@ import { SERVING_FROM_CACHE } from '../../domain/dataset-verdicts.ts';
 export interface Obstacle {
   reason: string;
   message: string;
-  patienceMs: number;
+  graceMs: number;
 }
 
 /** Long enough for the status to catch up with a Secret or a file that was mended just before the command. */
-const STALLED_PATIENCE_MS = 3000;
-export const FAULT_PATIENCE_MS = 30_000;
+const STALLED_GRACE_MS = 3000;
+export const FAULT_GRACE_MS = 30_000;
 /** Covers an operator's change of leader. */
-const UNOBSERVED_PATIENCE_MS = 60_000;
+const UNOBSERVED_GRACE_MS = 60_000;
 /** Covers a new node, its images and a volume. */
-const STARTING_PATIENCE_MS = 600_000;
+const STARTING_GRACE_MS = 600_000;
 
 /** Reasons for not being Ready that mean work, which may take any time. */
 const WORKING = ['Listing', 'Loading', 'ParentNotReady'];
@@ -33,14 +33,14 @@ export function holds(dataset: PersistedDataset, type: string): boolean {
 export function obstacleOf(dataset: PersistedDataset): Obstacle | undefined {
   if (!isObserved(dataset)) {
     const message = "Nothing has acted on its spec. Check that Larder's operator runs, and watches this namespace.";
-    return { reason: 'NotObserved', message, patienceMs: UNOBSERVED_PATIENCE_MS };
+    return { reason: 'NotObserved', message, graceMs: UNOBSERVED_GRACE_MS };
   }
   const stalled = findCondition(dataset, 'Stalled');
-  if (stalled?.status === 'True') return { ...stalled, patienceMs: STALLED_PATIENCE_MS };
+  if (stalled?.status === 'True') return { ...stalled, graceMs: STALLED_GRACE_MS };
   const ready = findCondition(dataset, 'Ready');
   if (ready?.reason === SERVING_FROM_CACHE) {
-    return { reason: 'SourceUnavailable', message: ready.message, patienceMs: FAULT_PATIENCE_MS };
+    return { reason: 'SourceUnavailable', message: ready.message, graceMs: FAULT_GRACE_MS };
   }
   if (!ready || ready.status === 'True' || WORKING.includes(ready.reason)) return undefined;
-  return { ...ready, patienceMs: FAULT.test(ready.reason) ? FAULT_PATIENCE_MS : STARTING_PATIENCE_MS };
+  return { ...ready, graceMs: FAULT.test(ready.reason) ? FAULT_GRACE_MS : STARTING_GRACE_MS };
 }

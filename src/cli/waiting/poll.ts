@@ -3,7 +3,7 @@ import { Problem } from '../../domain/problem.ts';
 
 const FIRST_INTERVAL_MS = 50;
 const LAST_INTERVAL_MS = 1000;
-const OUTAGE_PATIENCE_MS = 30_000;
+const OUTAGE_GRACE_MS = 30_000;
 
 /** Each answer to a question that is asked again and again, often at first. It sits out a short outage of the runtime. */
 export async function* poll<T>(ask: () => Promise<T>, signal?: AbortSignal): AsyncGenerator<T, void> {
@@ -18,7 +18,7 @@ export async function* poll<T>(ask: () => Promise<T>, signal?: AbortSignal): Asy
       answeredAtMs = Date.now();
       yield answer;
     } catch (error) {
-      const passing = error instanceof Problem && !error.stalled && Date.now() - answeredAtMs < OUTAGE_PATIENCE_MS;
+      const passing = error instanceof Problem && !error.stalled && Date.now() - answeredAtMs < OUTAGE_GRACE_MS;
       if (!passing) throw error;
     }
     await sleep(intervalMs, undefined, { signal }).catch(() => undefined);

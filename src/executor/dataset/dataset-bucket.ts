@@ -6,7 +6,7 @@ import { STATUS } from '../../s3/errors.ts';
 import { SOLE_OBJECT } from '../../sources/s3/s3-source.ts';
 import type { ErrorKind } from '../metrics/meter.ts';
 import type { ObjectReader } from '../read/object-reader.ts';
-import type { Freshness } from '../read/version-guard.ts';
+import type { VersionGuard } from '../read/version-guard.ts';
 import type { Coordinator } from '../refresh/coordinator.ts';
 import type { Uses } from '../snapshots/state.ts';
 
@@ -29,7 +29,7 @@ export class DatasetBucket implements Bucket {
   constructor(
     private readonly state: Uses<'entry' | 'snapshot' | 'activity' | 'meter'>,
     private readonly coordinator: Coordinator,
-    private readonly freshness: Freshness,
+    private readonly versions: VersionGuard,
     private readonly reader: ObjectReader,
   ) {}
 
@@ -57,7 +57,7 @@ export class DatasetBucket implements Bucket {
     const { snapshot } = this.state;
     if (!snapshot) return this.#firstListing();
     const waiting =
-      request === 'list' ? this.freshness.beforeListing() : request && this.freshness.beforeRequest(snapshot, request);
+      request === 'list' ? this.versions.beforeListing() : request && this.versions.beforeRequest(snapshot, request);
     return waiting ? waiting.then(() => this.#currentListing()) : this.#listingOf(snapshot);
   }
 

@@ -7,15 +7,15 @@ import type { Snapshot } from '../../domain/snapshot.ts';
 import { Loader } from '../read/loader.ts';
 import { ObjectReader } from '../read/object-reader.ts';
 import { PartitionReader } from '../read/partition-reader.ts';
-import { Freshness } from '../read/version-guard.ts';
-import { CheckpointKeeper } from '../recompute/checkpointer.ts';
+import { VersionGuard } from '../read/version-guard.ts';
+import { Checkpointer } from '../recompute/checkpointer.ts';
 import { FailingFiles } from '../recompute/failing-files.ts';
-import { Workshop } from '../recompute/file-materializer.ts';
+import { FileMaterializer } from '../recompute/file-materializer.ts';
 import { LineageReader } from '../recompute/lineage-reader.ts';
 import { Coordinator } from '../refresh/coordinator.ts';
 import { Refresher } from '../refresh/refresher.ts';
 import { Repairer } from '../repair/repairer.ts';
-import { Courier } from '../repair/scratch-loader.ts';
+import { ScratchLoader } from '../repair/scratch-loader.ts';
 import { OutdatedFiles } from '../snapshots/outdated-files.ts';
 import type { Services } from '../snapshots/services.ts';
 import { DatasetState } from '../snapshots/state.ts';
@@ -27,21 +27,21 @@ export class Dataset {
   readonly state: DatasetState & Services;
   readonly bucket: DatasetBucket;
   readonly coordinator: Coordinator;
-  readonly workshop: Workshop;
+  readonly materializer: FileMaterializer;
   readonly loader: Loader;
   readonly partitions: PartitionReader;
-  readonly #checkpoint: CheckpointKeeper;
+  readonly #checkpoint: Checkpointer;
   readonly #outdated: OutdatedFiles;
   readonly #failing: FailingFiles;
   readonly #lineage: LineageReader;
   readonly #repairer: Repairer;
-  readonly #courier: Courier;
+  readonly #scratchLoader: ScratchLoader;
   #fillBegun: string | undefined;
 
   constructor({ services, log, ...limits }: ExecutorContext, entry: CatalogDataset) {
     const state = (this.state = DatasetState.open(entry, services, log));
-    const workshop = (this.workshop = new Workshop(state));
-    const checkpoint = (this.#checkpoint = new CheckpointKeeper(state));
+    const materializer = (this.materializer = new FileMaterializer(state));
+    const checkpoint = (this.#checkpoint = new Checkpointer(state));
     const current = (): Snapshot | undefined => state.snapshot;
     const outdated = (this.#outdated = new OutdatedFiles(current, (file) => this.coordinator.reportOutdated(file)));
     const failing = (this.#failing = new FailingFiles({
@@ -51,20 +51,20 @@ export class Dataset {
       probe: (file) => this.#lineage.probe(file),
       onOutdated: (file) => outdated.found(file),
     }));
-    const refresher = new Refresher(state, { outdated, checkpoint, workshop });
+    const refresher = new Refresher(state, { outdated, checkpoint, materializer });
     this.coordinator = new Coordinator(state, { outdated, refresher, fileProblem: () => failing.problem });
-    this.#lineage = new LineageReader(state, checkpoint, workshop, failing, (snapshot, partition) => {
+    this.#lineage = new LineageReader(state, checkpoint, materializer, failing, (snapshot, partition) => {
       const { inventory } = this.#repairer;
       return inventory?.snapshot === snapshot && inventory.wasCached(partition);
     });
     this.loader = new Loader(state, this.#lineage, limits);
     this.partitions = new PartitionReader(state, this.loader, this.#lineage);
     this.#repairer = new Repairer(state, this.loader, outdated, failing, limits.inFlight);
-    this.#courier = new Courier(state, this.loader, outdated);
+    this.#scratchLoader = new ScratchLoader(state, this.loader, outdated);
     this.bucket = new DatasetBucket(
       state,
       this.coordinator,
-      new Freshness(state, { coordinator: this.coordinator, outdated, failing, checkpoint }),
+      new VersionGuard(state, { coordinator: this.coordinator, outdated, failing, checkpoint }),
       new ObjectReader(state, this.partitions, this.#lineage, outdated, limits.lanes),
     );
   }
@@ -85,7 +85,7 @@ export class Dataset {
     const { state } = this;
     if (entry.level !== state.entry.level) state.blocks.refusals.forget(state.uid);
     if (entry.revision !== state.entry.revision) {
-      this.workshop.forgetRefusals();
+      this.materializer.forgetRefusals();
       this.#failing.checkSoon();
     }
     state.update(entry);
@@ -108,7 +108,7 @@ export class Dataset {
     await this.state.snapshots.catchUp();
   }
 
-  /** One round of upkeep. It starts long work and does not wait for it. */
+  /** One round of the sync loop. It starts long work and does not wait for it. */
   tick(): void {
     const { activity, entry } = this.state;
     void this.catchUp();
@@ -116,7 +116,7 @@ export class Dataset {
     this.coordinator.tick();
     // Sweeping by a snapshot that is about to be replaced could drop partitions of the next.
     if (!this.state.snapshots.behind) this.#repairer.tick();
-    this.#courier.tick();
+    this.#scratchLoader.tick();
     const { leads } = this.coordinator;
     this.#checkpoint.tick({
       leads,

@@ -8,7 +8,7 @@ import { PeerUnavailable } from '../peers/protocol.ts';
 import type { LineageReader } from '../recompute/lineage-reader.ts';
 import type { Uses } from '../snapshots/state.ts';
 import { Load } from './load.ts';
-import type { Pacer } from './repair-throttle.ts';
+import type { RepairThrottle } from './repair-throttle.ts';
 
 const MAX_LOADS = 32;
 
@@ -36,7 +36,7 @@ export class Loader {
       'uid' | 'entry' | 'level' | 'locations' | 'signal' | 'members' | 'blocks' | 'buffers' | 'meter'
     >,
     private readonly lineage: LineageReader,
-    private readonly limits: { inFlight: { runs: number }; repairPacer: Pacer },
+    private readonly limits: { inFlight: { runs: number }; repairThrottle: RepairThrottle },
   ) {}
 
   /** Joins the load that is under way, or starts one. */
@@ -44,7 +44,7 @@ export class Loader {
     const under = this.#loading.get(partition.id);
     if (under) return under;
     const { buffers, meter } = this.state;
-    const { inFlight, repairPacer } = this.limits;
+    const { inFlight, repairThrottle } = this.limits;
     const peers = new Set([
       purpose.holder,
       ...this.state.locations.holdersOf(snapshot, partition),
@@ -59,7 +59,7 @@ export class Loader {
         await meter.sampleCompression(raw);
         if (!purpose.repair) return;
         meter.repairBytes += raw.length;
-        await repairPacer.pay(raw.length, () => load.hasReaders || this.state.signal.aborted);
+        await repairThrottle.pay(raw.length, () => load.hasReaders || this.state.signal.aborted);
       },
     });
     const done = this.#fewAtOnce(() => this.#run(partition, load)).finally(() => {

@@ -1,7 +1,7 @@
 const STEP_MS = 100;
 
 /** Holds an executor's repairs, taken together, to a number of bytes a second. */
-export class Pacer {
+export class RepairThrottle {
   bytesPerSecond = Infinity;
   #paidUntil = 0;
 

@@ -2,7 +2,7 @@ import { LATE, within } from '../../async/deadline.ts';
 import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
 import type { ObjectRequest } from '../../s3/bucket.ts';
-import type { CheckpointKeeper } from '../recompute/checkpointer.ts';
+import type { Checkpointer } from '../recompute/checkpointer.ts';
 import type { FailingFiles } from '../recompute/failing-files.ts';
 import type { Coordinator } from '../refresh/coordinator.ts';
 import type { OutdatedFiles } from '../snapshots/outdated-files.ts';
@@ -15,11 +15,11 @@ const HOLD_LISTINGS_MS = 5000;
 /** A miss is answered from the snapshot if the source takes longer than this to say. */
 const MISS_WITHIN_MS = 2000;
 
-export interface FreshnessParts {
+export interface VersionGuardParts {
   coordinator: Coordinator;
   outdated: OutdatedFiles;
   failing: FailingFiles;
-  checkpoint: CheckpointKeeper;
+  checkpoint: Checkpointer;
 }
 
 /**
@@ -27,13 +27,13 @@ export interface FreshnessParts {
  * ask for ranges, mostly without If-Match. So a range of a changed file is refused, and the requests with which a read
  * begins wait for the snapshot that has the new version.
  */
-export class Freshness {
+export class VersionGuard {
   readonly #versions: VersionCheck;
   readonly #misses: MissLookup;
 
   constructor(
     private readonly state: Uses<'entry' | 'source' | 'locations' | 'signal' | 'blocks'>,
-    private readonly parts: FreshnessParts,
+    private readonly parts: VersionGuardParts,
   ) {
     const { coordinator, outdated, failing } = parts;
     this.#versions = new VersionCheck({

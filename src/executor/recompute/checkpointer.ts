@@ -36,7 +36,7 @@ interface Known {
   busy?: boolean;
 }
 
-export interface CheckpointTurn {
+export interface CheckpointRound {
   /** This executor writes the checkpoint, and the dataset has been acted on. */
   shouldWrite: () => boolean;
   leads: boolean;
@@ -44,7 +44,7 @@ export interface CheckpointTurn {
 }
 
 /** Finds, reads, writes and mends one dataset's checkpoint. Its failures are reported, and never fail a read. */
-export class CheckpointKeeper {
+export class Checkpointer {
   #known: Known | undefined;
 
   constructor(
@@ -96,7 +96,7 @@ export class CheckpointKeeper {
     }
   }
 
-  tick(turn: CheckpointTurn): void {
+  tick(turn: CheckpointRound): void {
     const [known, { snapshot, entry }] = [this.#known, this.state];
     if (!known || known.busy || snapshot?.header.lineageId !== entry.lineageId) return;
     const { id } = snapshot.header;
@@ -123,7 +123,7 @@ export class CheckpointKeeper {
   }
 
   /** Whichever executor finds damage mends it. */
-  async #bringUpToDate(known: Known, snapshot: Snapshot, turn: CheckpointTurn): Promise<void> {
+  async #bringUpToDate(known: Known, snapshot: Snapshot, turn: CheckpointRound): Promise<void> {
     const damaged = known.failure?.problem.reason === DAMAGED;
     if (known.failure && !damaged) known.lookup = known.written = undefined;
     const found = !damaged && (await this.#holds(known, snapshot));
@@ -135,7 +135,7 @@ export class CheckpointKeeper {
     await this.#write(known, snapshot, turn);
   }
 
-  async #write(known: Known, snapshot: Snapshot, turn: CheckpointTurn): Promise<void> {
+  async #write(known: Known, snapshot: Snapshot, turn: CheckpointRound): Promise<void> {
     const { id } = snapshot.header;
     // A write goes on past an unreadable file for the sake of the next try, which a replaced snapshot will not have.
     const futile = new AbortController();
@@ -214,7 +214,7 @@ function nextFailure(before: Failure | undefined, error: unknown, snapshotId: st
 }
 
 /** The writer looks once after a restart too. An executor that has reported a failure tries until it can take it back. */
-function isCleanupDue({ cleanup }: Known, snapshotId: string, turn: CheckpointTurn): boolean {
+function isCleanupDue({ cleanup }: Known, snapshotId: string, turn: CheckpointRound): boolean {
   if (cleanup?.failure) return Date.now() >= cleanup.failure.retryAtMs;
   return cleanup?.snapshotId !== snapshotId && turn.shouldWrite();
 }

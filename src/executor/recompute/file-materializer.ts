@@ -38,7 +38,7 @@ function spoolId(sourceId: string, id: string): string {
 }
 
 /** Makes one dataset's whole files on this executor, each once: downloads, their profiles, and the results of queries. */
-export class Workshop {
+export class FileMaterializer {
   readonly #making = new Map<string, Promise<SpoolEntry>>();
   readonly #computed = new WeakMap<SpoolEntry, Computed>();
   readonly #downloaded = new WeakMap<SpoolEntry, Input>();

@@ -6,16 +6,16 @@ import type { Partition, Snapshot, SnapshotFile } from '../../domain/snapshot.ts
 import { isPlainPath } from '../../sources/selection.ts';
 import { type Slice, SMALL_SLICE_BYTES } from '../../storage/tier.ts';
 import type { Uses } from '../snapshots/state.ts';
-import type { CheckpointKeeper } from './checkpointer.ts';
+import type { Checkpointer } from './checkpointer.ts';
 import type { FailingFiles } from './failing-files.ts';
-import type { Workshop } from './file-materializer.ts';
+import type { FileMaterializer } from './file-materializer.ts';
 
 /** The bytes of a partition that no executor holds: from the checkpoint, else from the source or the transform. */
 export class LineageReader {
   constructor(
     private readonly state: Uses<'uid' | 'source' | 'snapshot' | 'signal' | 'members' | 'meter'>,
-    private readonly checkpoint: CheckpointKeeper,
-    private readonly workshop: Workshop,
+    private readonly checkpoint: Checkpointer,
+    private readonly materializer: FileMaterializer,
     private readonly failing: FailingFiles,
     /** Whether a partition has been cached before, so that making it now is a recompute. */
     private readonly wasCached: (snapshot: Snapshot, partition: Partition) => boolean,
@@ -38,7 +38,7 @@ export class LineageReader {
     if (counts && !file.result && this.wasCached(snapshot, partition)) this.state.meter.recomputes++;
     try {
       if (file.result || !file.input?.ranged) yield* this.#made(snapshot, partition, rest, signal);
-      else yield* this.workshop.fetch(snapshot.header.sourceId, file.input, rest, signal);
+      else yield* this.materializer.fetch(snapshot.header.sourceId, file.input, rest, signal);
       this.failing.succeeded(file);
     } catch (error) {
       throw signal.aborted ? error : this.failing.failed(file, error);
@@ -69,7 +69,7 @@ export class LineageReader {
       const length = sliceBytes(offset, end, SMALL_SLICE_BYTES);
       const slice = await members.onLeader<Slice | undefined>(
         key,
-        () => this.workshop.slice(snapshot, partition.file, partition.start + offset, length),
+        () => this.materializer.slice(snapshot, partition.file, partition.start + offset, length),
         (peer) => peer.slices.slice({ mode: 'made', partition, offset, length, more: false }),
         signal,
       );

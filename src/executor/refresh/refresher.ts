@@ -14,8 +14,8 @@ import {
 import { contentId, countPartitions, inputsOf } from '../../domain/snapshot.ts';
 import { tableHeader } from '../../domain/table-header.ts';
 import { readingOf } from '../../tables/schema/reading.ts';
-import type { CheckpointKeeper } from '../recompute/checkpointer.ts';
-import type { Workshop } from '../recompute/file-materializer.ts';
+import type { Checkpointer } from '../recompute/checkpointer.ts';
+import type { FileMaterializer } from '../recompute/file-materializer.ts';
 import type { OutdatedFiles } from '../snapshots/outdated-files.ts';
 import type { Uses } from '../snapshots/state.ts';
 import { type Built, SnapshotBuilder } from './snapshot-builder.ts';
@@ -30,8 +30,8 @@ type Origin = Pick<SnapshotHeader, 'createdAtMs' | 'listedAtMs' | 'parentSnapsho
 
 export interface RefresherParts {
   outdated: OutdatedFiles;
-  checkpoint: CheckpointKeeper;
-  workshop: Workshop;
+  checkpoint: Checkpointer;
+  materializer: FileMaterializer;
 }
 
 /** Makes a dataset's next snapshot, from its checkpoint or from a settled listing of its source, and publishes it. */
@@ -103,10 +103,12 @@ export class Refresher {
           throw error;
         });
       listing = listings.accept(files, this.#baseline(), cause, Date.now());
-      return TableListing.pin(state, this.parts.workshop, listing.files);
+      return TableListing.pin(state, this.parts.materializer, listing.files);
     };
     try {
-      const built = await new SnapshotBuilder(state, this.parts.workshop, this.parts.outdated.keys, list).build(acted);
+      const built = await new SnapshotBuilder(state, this.parts.materializer, this.parts.outdated.keys, list).build(
+        acted,
+      );
       if (!built || !listing) return undefined;
       if (built.content.query) built.content.query.successMarkers = successMarkersOf(listing.files);
       return { built, listing };

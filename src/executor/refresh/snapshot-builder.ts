@@ -16,7 +16,7 @@ import {
 } from '../../domain/snapshot.ts';
 import { lakeProfile } from '../../tables/lake/profile.ts';
 import { isCurrentProfile } from '../../tables/schema/profile.ts';
-import type { Computed, Workshop } from '../recompute/file-materializer.ts';
+import type { Computed, FileMaterializer } from '../recompute/file-materializer.ts';
 import type { Uses } from '../snapshots/state.ts';
 import type { TableListing } from './table-listing.ts';
 
@@ -35,7 +35,7 @@ export class SnapshotBuilder {
 
   constructor(
     private readonly state: Uses<'uid' | 'entry' | 'snapshot' | 'lineageSignal' | 'members' | 'engine' | 'meter'>,
-    private readonly workshop: Workshop,
+    private readonly materializer: FileMaterializer,
     /** Results that are not to be kept from the previous snapshot, by key. */
     private readonly distrusted: ReadonlySet<string>,
     private readonly listSource: () => Promise<TableListing>,
@@ -153,7 +153,7 @@ export class SnapshotBuilder {
     if (old?.result?.recipeId === id && !this.distrusted.has(key))
       return { file: old, columns: this.#previous?.header.table?.columns ?? [] };
     const { size, sha256, rows, columns } = await this.#delegate(input, 'compute', { recipe }, () =>
-      this.workshop.compute(recipe),
+      this.materializer.compute(recipe),
     );
     const result = { recipeId: id, sha256, rows };
     return {
@@ -170,7 +170,7 @@ export class SnapshotBuilder {
 
   /** `beside` picks the executor: that of the query which will use the file. */
   #inspect(input: Input, beside: Input | undefined): Promise<Input> {
-    return this.#delegate(beside, 'inspect', { input }, () => this.workshop.inspect(input));
+    return this.#delegate(beside, 'inspect', { input }, () => this.materializer.inspect(input));
   }
 
   #delegate<T>(

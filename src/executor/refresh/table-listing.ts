@@ -8,7 +8,7 @@ import type { Source } from '../../sources/source.ts';
 import { type Pinned, pinTable, refusalOf, type TableMemory } from '../../tables/lake/pin.ts';
 import { tablesIn } from '../../tables/lake/recognise.ts';
 import type { LakeTable } from '../../tables/lake/table.ts';
-import type { Workshop } from '../recompute/file-materializer.ts';
+import type { FileMaterializer } from '../recompute/file-materializer.ts';
 import type { Uses } from '../snapshots/state.ts';
 import { hiddenLogs } from './hidden-logs.ts';
 
@@ -23,12 +23,12 @@ export class TableListing {
 
   static async pin(
     state: Uses<'entry' | 'source' | 'lineageSignal'>,
-    workshop: Workshop,
+    materializer: FileMaterializer,
     listed: Input[],
   ): Promise<TableListing> {
     const folders = new Map<Parent, Pinned<Input>>();
     for (const [parent, files] of Map.groupBy(listed, ({ table }) => table)) {
-      const pinned = await pinFolder(state, workshop, parent, files);
+      const pinned = await pinFolder(state, materializer, parent, files);
       if (pinned.refusal && state.entry.sql !== undefined) throw pinned.refusal;
       folders.set(parent, pinned);
     }
@@ -73,7 +73,7 @@ export class TableListing {
 
 async function pinFolder(
   state: Uses<'entry' | 'source' | 'lineageSignal'>,
-  workshop: Workshop,
+  materializer: FileMaterializer,
   parent: Parent,
   listed: Input[],
 ): Promise<Pinned<Input>> {
@@ -105,7 +105,7 @@ async function pinFolder(
   const pinned = await pinTable(changing.size > 0 ? await listAgain() : files, {
     subject,
     address: addressOf(place),
-    read: (file, range) => workshop.fetch(entry.sourceId, file, range, signal),
+    read: (file, range) => materializer.fetch(entry.sourceId, file, range, signal),
     listAgain,
     leavesOut: (key) => !selection.wants(key),
     memory: memoryOf(source, parent),

@@ -16,7 +16,7 @@ export interface BacklogOptions {
   onDrained: () => void;
 }
 
-/** Works through a list of partitions in the background. Each round of upkeep replaces the list. */
+/** Works through a list of partitions in the background. Each round of the sync loop replaces the list. */
 export class Backlog {
   #queue: readonly Partition[] = [];
   #next = 0;

@@ -4,6 +4,7 @@ import { SnapshotOutdated } from '../../domain/problem.ts';
 import { type PeerHoldings, planRepair, type RepairView } from '../../domain/repair-plan.ts';
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
 import { unusedPartitions } from '../../domain/table-header.ts';
+import type { Peer } from '../peers/peer.ts';
 import type { Loader } from '../read/loader.ts';
 import type { FailingFiles } from '../recompute/failing-files.ts';
 import type { OutdatedFiles } from '../snapshots/outdated-files.ts';

@@ -21,7 +21,7 @@ interface Round {
 }
 
 /** Gets files that were made whole into the cache, all of each, so that none is made twice. Then frees their room. */
-export class Courier {
+export class ScratchLoader {
   readonly #fewAtOnce = pLimit(MAX_DELIVERIES);
   #round: Round | undefined;
 

@@ -15,7 +15,7 @@ const seenSchema = z.object({ format: z.literal(1), catalogVersion: z.number() }
  * The newest catalog from the mounted file, the operator or a peer. A mount lags behind pushes, so a restarted executor
  * can be handed an older catalog than it had, and acting on that would delete the newer datasets' blocks.
  */
-export class CatalogKeeper {
+export class CatalogTracker {
   /** Good for the token and the peers' addresses even when it is not `trusted`. */
   latest: Catalog | undefined;
   readonly #seen: StoredJson;

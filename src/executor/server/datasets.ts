@@ -58,7 +58,7 @@ export class Datasets implements Buckets {
     const kept = catalog.datasets.flatMap((entry) => {
       const dataset = before.get(entry.uid);
       dataset?.update(entry);
-      if (!isDeepStrictEqual(catalog.settings, previous?.settings)) dataset?.workshop.forgetRefusals();
+      if (!isDeepStrictEqual(catalog.settings, previous?.settings)) dataset?.materializer.forgetRefusals();
       return dataset ?? [];
     });
     const all = [...kept, ...added];

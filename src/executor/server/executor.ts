@@ -10,11 +10,11 @@ import type { ExecutorContext } from '../dataset/context.ts';
 import { ExecutorMetrics } from '../metrics/metrics.ts';
 import { Membership } from '../peers/membership.ts';
 import { Lanes } from '../read/lanes.ts';
-import { Pacer } from '../read/repair-throttle.ts';
-import { CatalogKeeper } from './catalog-tracker.ts';
+import { RepairThrottle } from '../read/repair-throttle.ts';
+import { CatalogTracker } from './catalog-tracker.ts';
 import { Datasets } from './datasets.ts';
 import { closeServer, createExecutorServer } from './http-server.ts';
-import { Upkeep } from './sync-loop.ts';
+import { SyncLoop } from './sync-loop.ts';
 
 /** Without Redis the executor still serves from disk and from peers, so it does not wait for ever. */
 const WAIT_FOR_REDIS_MS = 10_000;
@@ -34,7 +34,7 @@ export interface ExecutorOptions {
 export async function startExecutor(options: ExecutorOptions): Promise<{ stop(): Promise<void> }> {
   const { name, dataDir, redisSocket, log } = options;
   await mkdir(dataDir, { recursive: true });
-  const catalogs = new CatalogKeeper(options.catalogPath, dataDir, log);
+  const catalogs = new CatalogTracker(options.catalogPath, dataDir, log);
   const metrics = new ExecutorMetrics();
   const storage: Storage = new Storage({
     dataDir,
@@ -65,35 +65,35 @@ export async function startExecutor(options: ExecutorOptions): Promise<{ stop():
       ...{ dataDir, blocks, spool, buffers, pins: blocks.pins, members, metrics, engine, oneQuery: pLimit(1) },
       clear: (uid) => storage.clear(uid),
       settings: () => datasets.settings,
-      wake: () => upkeep.wake(),
+      wake: () => loop.wake(),
     },
     lanes: new Lanes(),
-    repairPacer: new Pacer(),
+    repairThrottle: new RepairThrottle(),
     inFlight: { runs: 0, background: 0 },
   };
   const datasets: Datasets = new Datasets(executor);
-  const upkeep: Upkeep = new Upkeep(executor, catalogs, datasets, options.memoryLimitBytes ?? Infinity);
-  const server = createExecutorServer({ executor, catalogs, datasets, upkeep });
+  const loop: SyncLoop = new SyncLoop(executor, catalogs, datasets, options.memoryLimitBytes ?? Infinity);
+  const server = createExecutorServer({ executor, catalogs, datasets, loop });
 
   const release = async (): Promise<void> => {
-    upkeep.stop();
+    loop.stop();
     await Promise.all([datasets.close(), engine.close(), members.close()]);
     storage.stop();
   };
   try {
     await Promise.all([storage.start(), catalogs.start(), within(WAIT_FOR_REDIS_MS, storage.memoryRestored)]);
-    await upkeep.applyCatalog();
+    await loop.applyCatalog();
     await once(server.listen({ host: options.host, port: options.port, backlog: 4096 }), 'listening');
   } catch (error) {
     await release();
     throw error;
   }
-  upkeep.start();
+  loop.start();
   log.info({ port: options.port }, 'the executor is listening');
 
   return {
     async stop() {
-      upkeep.stop();
+      loop.stop();
       // Most is spilled while reads go on, and the rest once none can load more.
       await storage.blocks.spillAll();
       await closeServer(server);

@@ -7,12 +7,12 @@ import { MAX_CONNECTIONS, MAX_HEADER_BYTES } from '../../domain/limits.ts';
 import { createS3Gateway } from '../../s3/gateway.ts';
 import type { ExecutorContext } from '../dataset/context.ts';
 import { SLICE_PREFIX } from '../peers/protocol.ts';
-import type { CatalogKeeper } from './catalog-tracker.ts';
+import type { CatalogTracker } from './catalog-tracker.ts';
 import type { Datasets } from './datasets.ts';
 import { Lookup } from './lookup.ts';
 import { peerRoutes } from './peer-routes.ts';
 import { sendText, serveSlice } from './slice-route.ts';
-import type { Upkeep } from './sync-loop.ts';
+import type { SyncLoop } from './sync-loop.ts';
 import { hasToken } from './token.ts';
 
 /** Longer than S3 clients keep an idle connection, so that it is they who close it. */
@@ -22,18 +22,18 @@ const OPEN_ROUTES: readonly string[] = [ROUTES.healthz, ROUTES.readyz, ROUTES.me
 
 export interface ServerParts {
   executor: ExecutorContext;
-  catalogs: CatalogKeeper;
+  catalogs: CatalogTracker;
   datasets: Datasets;
-  upkeep: Upkeep;
+  loop: SyncLoop;
 }
 
 /** One port for everything: Larder's own routes under /_larder/, and S3 elsewhere. */
 export function createExecutorServer(parts: ServerParts): Server {
-  const { executor, catalogs, datasets, upkeep } = parts;
-  const lookup = new Lookup(datasets, upkeep);
+  const { executor, catalogs, datasets, loop } = parts;
+  const lookup = new Lookup(datasets, loop);
   const gateway = createS3Gateway({ buckets: datasets, log: executor.log });
   const app = openRoutes(parts).use(
-    peerRoutes({ catalogs, datasets, members: executor.services.members, upkeep, lookup }),
+    peerRoutes({ catalogs, datasets, members: executor.services.members, loop, lookup }),
   );
 
   const route: RequestListener = (request, response) => {
@@ -61,12 +61,12 @@ export async function closeServer(server: Server): Promise<void> {
   server.closeAllConnections();
 }
 
-function openRoutes({ executor: { services, storage }, datasets, upkeep }: ServerParts): express.Express {
+function openRoutes({ executor: { services, storage }, datasets, loop }: ServerParts): express.Express {
   const { metrics } = services;
   const app = express().disable('x-powered-by').disable('etag');
   app.all(ROUTES.healthz, (_request, response) => sendText(response, 200, 'ok\n'));
   app.all(ROUTES.readyz, (_request, response) =>
-    sendText(response, upkeep.ready ? 200 : 503, upkeep.ready ? 'ok\n' : 'not ready\n'),
+    sendText(response, loop.ready ? 200 : 503, loop.ready ? 'ok\n' : 'not ready\n'),
   );
   app.all(ROUTES.metrics, async (_request, response) => {
     const { memory, disk } = storage.blocks;

@@ -3,7 +3,7 @@ import type { Partition, Snapshot } from '../../domain/snapshot.ts';
 import type { Dataset } from '../dataset/dataset.ts';
 import { PeerUnavailable } from '../peers/protocol.ts';
 import type { Datasets } from './datasets.ts';
-import type { Upkeep } from './sync-loop.ts';
+import type { SyncLoop } from './sync-loop.ts';
 
 export interface Found {
   dataset: Dataset;
@@ -15,7 +15,7 @@ export interface Found {
 export class Lookup {
   constructor(
     private readonly datasets: Datasets,
-    private readonly upkeep: Upkeep,
+    private readonly loop: SyncLoop,
   ) {}
 
   known(uid: string, partitionId: string): Found | undefined {
@@ -31,17 +31,17 @@ export class Lookup {
       const dataset = this.datasets.get(uid);
       return lineageId === undefined || dataset?.state.entry.lineageId === lineageId ? dataset : undefined;
     };
-    await this.upkeep.whenReady;
-    if (!find()) await this.upkeep.sync();
+    await this.loop.whenReady;
+    if (!find()) await this.loop.sync();
     const dataset = find();
-    if (this.upkeep.stopping) throw new PeerUnavailable('The executor is stopping.');
+    if (this.loop.stopping) throw new PeerUnavailable('The executor is stopping.');
     if (!dataset) throw new PeerUnavailable('The executor does not have this spec of the dataset.');
     return dataset;
   }
 
   async partition(uid: string, partitionId: string): Promise<Found> {
     const { state } = await this.dataset(uid);
-    if (!this.known(uid, partitionId)) await this.upkeep.sync();
+    if (!this.known(uid, partitionId)) await this.loop.sync();
     const found = this.known(uid, partitionId);
     if (!found && !state.snapshot) throw new PeerUnavailable('The executor has no snapshot yet.');
     if (!found) throw new SnapshotOutdated('The partition is not in the current snapshot.');

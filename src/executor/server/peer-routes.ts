@@ -12,44 +12,43 @@ import {
   SYNC_PATH,
 } from '../peers/protocol.ts';
 import { encodeSnapshot } from '../snapshots/snapshot-format.ts';
-import type { CatalogKeeper } from './catalog-tracker.ts';
+import type { CatalogTracker } from './catalog-tracker.ts';
 import type { Datasets } from './datasets.ts';
 import type { Lookup } from './lookup.ts';
-import type { Upkeep } from './sync-loop.ts';
+import type { SyncLoop } from './sync-loop.ts';
 
 /** The largest body is a wide query's recipe, which lists every input file. */
 const MAX_BODY = '256mb';
 
 export interface PeerRouteParts {
-  catalogs: CatalogKeeper;
+  catalogs: CatalogTracker;
   datasets: Datasets;
   members: Membership;
-  upkeep: Upkeep;
+  loop: SyncLoop;
   lookup: Lookup;
 }
 
 /** The routes of peers and the operator. The caller has checked the token. */
-export function peerRoutes({ catalogs, datasets, members, upkeep, lookup }: PeerRouteParts): Router {
+export function peerRoutes({ catalogs, datasets, members, loop, lookup }: PeerRouteParts): Router {
   const router = express.Router();
   router.use(express.json({ limit: MAX_BODY }));
 
   router.get(ROUTES.report, (request, response) => {
     const asker = members.peers.get(request.get(FROM_HEADER) ?? '');
-    if (asker && !asker.reachable && !asker.hanging)
-      void asker.heartbeat().then(() => asker.reachable && upkeep.wake());
-    response.json(upkeep.report());
+    if (asker && !asker.reachable && !asker.hanging) void asker.heartbeat().then(() => asker.reachable && loop.wake());
+    response.json(loop.report());
   });
 
   router.get(ROUTES.catalog, (_request, response) => void response.json(catalogs.latest));
 
   router.put(ROUTES.catalog, async (request, response) => {
     await catalogs.offer(catalogSchema.parse(request.body));
-    await upkeep.applyCatalog();
+    await loop.applyCatalog();
     response.json({});
   });
 
   router.post(SYNC_PATH, async (_request, response) => {
-    await upkeep.sync();
+    await loop.sync();
     response.json({});
   });
 
@@ -73,12 +72,12 @@ export function peerRoutes({ catalogs, datasets, members, upkeep, lookup }: Peer
 
   router.post(`${DATASETS_PREFIX}:uid/inspect`, async ({ params, body }, response) => {
     const { lineageId, input } = CALL_BODIES.inspect.parse(body);
-    response.json(await (await lookup.dataset(params.uid, lineageId)).workshop.inspect(input));
+    response.json(await (await lookup.dataset(params.uid, lineageId)).materializer.inspect(input));
   });
 
   router.post(`${DATASETS_PREFIX}:uid/compute`, async ({ params, body }, response) => {
     const { lineageId, recipe } = CALL_BODIES.compute.parse(body);
-    response.json(await (await lookup.dataset(params.uid, lineageId)).workshop.compute(recipe));
+    response.json(await (await lookup.dataset(params.uid, lineageId)).materializer.compute(recipe));
   });
 
   const onError: ErrorRequestHandler = (error: unknown, _request, response, _next) => {

@@ -61,7 +61,7 @@ async function find(lookup: Lookup, request: SliceRequest): Promise<ServedSlice 
     throw new Error('a slice must lie within one block');
   }
   if (mode === 'made') {
-    const slice = await dataset.workshop.slice(snapshot, partition.file, partition.start + offset, length);
+    const slice = await dataset.materializer.slice(snapshot, partition.file, partition.start + offset, length);
     return { ...slice, from: 'source' };
   }
   if (mode !== 'copy') dataset.state.pins.lease(id, more ? LEASE_MS : 0);

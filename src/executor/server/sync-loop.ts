@@ -2,7 +2,7 @@ import { type ExecutorReport, PEER_PROTOCOL } from '../../api/report.ts';
 import { Coalescer } from '../../async/coalescer.ts';
 import { messageOf } from '../../domain/problem.ts';
 import type { ExecutorContext } from '../dataset/context.ts';
-import type { CatalogKeeper } from './catalog-tracker.ts';
+import type { CatalogTracker } from './catalog-tracker.ts';
 import type { Datasets } from './datasets.ts';
 
 const INTERVAL_MS = 1000;
@@ -12,7 +12,7 @@ const PAUSE_MS = 50;
 const INTRODUCTION_MS = 5000;
 
 /** The executor's loop: follow the catalog, hear from the peers, then let each dataset act on what they said. */
-export class Upkeep {
+export class SyncLoop {
   stopping = false;
   readonly #startedAtMs = Date.now();
   readonly #ready = Promise.withResolvers<undefined>();
@@ -26,7 +26,7 @@ export class Upkeep {
 
   constructor(
     private readonly executor: ExecutorContext,
-    private readonly catalogs: CatalogKeeper,
+    private readonly catalogs: CatalogTracker,
     private readonly datasets: Datasets,
     private readonly memoryLimitBytes: number,
   ) {}
@@ -48,7 +48,9 @@ export class Upkeep {
     if (this.stopping) return;
     this.#wakeTimer ??= setTimeout(() => {
       this.#wakeTimer = undefined;
-      this.#round.run().catch((error: unknown) => this.executor.log.error({ err: error }, 'a round of upkeep failed'));
+      this.#round
+        .run()
+        .catch((error: unknown) => this.executor.log.error({ err: error }, 'a round of the sync loop failed'));
     }, PAUSE_MS);
   }
 
@@ -92,7 +94,7 @@ export class Upkeep {
     if (latest) this.executor.services.members.update(latest);
     if (!trusted || trusted === this.datasets.catalog || this.stopping) return;
     const isFirst = !this.datasets.catalog;
-    this.executor.repairPacer.bytesPerSecond = trusted.settings.repairBytesPerSecond;
+    this.executor.repairThrottle.bytesPerSecond = trusted.settings.repairBytesPerSecond;
     await this.datasets.apply(trusted);
     // Until the tiers have a size, every partition would be turned away.
     if (isFirst) await this.#resize.run();

@@ -9,7 +9,7 @@ import { decodeSnapshot, encodeSnapshot, type StoredSnapshot } from './snapshot-
 import type { Uses } from './state.ts';
 
 /** Keeps the newest snapshot that this executor or any peer knows of, in memory and on disk. */
-export class SnapshotKeeper {
+export class SnapshotTracker {
   /** When the snapshot in use, or its latest header, arrived here. */
   adoptedAtMs = 0;
   #current: Snapshot | undefined;

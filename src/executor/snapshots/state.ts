@@ -12,7 +12,7 @@ import type { Meter } from '../metrics/meter.ts';
 import { Activity } from './activity.ts';
 import { Locations } from './locations.ts';
 import type { Services } from './services.ts';
-import { SnapshotKeeper } from './snapshot-tracker.ts';
+import { SnapshotTracker } from './snapshot-tracker.ts';
 
 /** Reads that began with replaced credentials get this long to finish. */
 const CLOSE_OLD_SOURCE_MS = 60_000;
@@ -37,7 +37,7 @@ export class DatasetState {
   readonly log: Logger;
   readonly meter: Meter;
   readonly activity: Activity;
-  readonly snapshots: SnapshotKeeper;
+  readonly snapshots: SnapshotTracker;
   readonly locations: Locations;
   source: Source;
   readonly #life = controller();
@@ -54,7 +54,7 @@ export class DatasetState {
     this.log = log.child({ dataset: entry.name });
     this.meter = services.metrics.meter(entry.uid);
     this.activity = new Activity(new StoredJson(join(this.dir, 'activity.json.gz'), this.log));
-    this.snapshots = new SnapshotKeeper(state);
+    this.snapshots = new SnapshotTracker(state);
     this.locations = new Locations(state);
     this.source = openSource(entry.source, entry.include);
   }

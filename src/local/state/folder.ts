@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { EXECUTOR_PORT } from '../../api/routes.ts';
 import { messageOf, Problem } from '../../domain/problem.ts';
 import { readAddress } from '../control/address.ts';
-import { patiently } from '../retry-briefly.ts';
+import { retryBriefly } from '../retry-briefly.ts';
 import { type State, STATE_FORMAT, stateSchema, type StoredCluster } from './format.ts';
 import { tryLock } from './lock.ts';
 import { keepPrivateFile, makePrivateFolder, readIfPresent } from './private-file.ts';
@@ -26,7 +26,7 @@ export class StateFolder {
       // It holds keys, and its default place is inside the user's project.
       if (!existsSync(path)) keepPrivateFile(join(path, '.gitignore'), '*\n');
       makePrivateFolder(path);
-      release = await patiently(() => tryLock(join(path, 'up.lock')));
+      release = await retryBriefly(() => tryLock(join(path, 'up.lock')));
     } catch (error) {
       const message = `Cannot keep state in ${path} (${messageOf(error)}). Give --state a folder that you can write to.`;
       throw Problem.stalled('StateUnusable', message, error);

@@ -9,7 +9,7 @@ import { planReplacement, stuckSinceMs } from '../plans/replacement.ts';
 import { planRollout } from '../plans/rollout.ts';
 import { labelledFor } from './executors.ts';
 
-const CREATION_PATIENCE_MS = 5000;
+const CREATION_GRACE_MS = 5000;
 
 /** Replaces the pods that must be, and says why they are not all as specified, the most telling cause first. */
 export async function tendPods(
@@ -100,7 +100,7 @@ async function creationProblem(
   executors: readonly ExecutorState[],
 ): Promise<ProblemReport | undefined> {
   const missing = executors.find(
-    ({ pod, claim, unchangedForMs }) => !pod && !isTerminating(claim) && unchangedForMs >= CREATION_PATIENCE_MS,
+    ({ pod, claim, unchangedForMs }) => !pod && !isTerminating(claim) && unchangedForMs >= CREATION_GRACE_MS,
   );
   if (!missing) return undefined;
   const fieldSelector = `involvedObject.uid=${metadata.uid},reason=FailedCreate`;

@@ -7,7 +7,7 @@ import type { Secret } from '../../kube/kinds.ts';
 import type { ClusterWatch } from '../cluster-watch.ts';
 import type { Context } from '../context.ts';
 import { catalogSecretName } from '../names.ts';
-import { surroundingsOf } from '../namespace-view.ts';
+import { namespaceViewOf } from '../namespace-view.ts';
 import { buildCatalogSecret, readCatalog } from '../objects/catalog-secret.ts';
 import { fitCatalog } from '../plans/catalog-fit.ts';
 import { planDisks } from '../plans/disks.ts';
@@ -27,10 +27,10 @@ export async function publishCatalog(
   const previous = latestCatalog(watch.catalog, secret);
   if (previous) watch.publish(previous);
 
-  const around = await surroundingsOf(context, cluster, datasets);
+  const view = await namespaceViewOf(context, cluster, datasets);
   const planned = datasets.flatMap((dataset) => {
-    const key = around.keyOf(dataset);
-    return key ? [planDataset(dataset, key, around)] : [];
+    const key = view.keyOf(dataset);
+    return key ? [planDataset(dataset, key, view)] : [];
   });
   const executors = executorStates(context, cluster, previous, watch);
   const members = planMembers(cluster, executors, (pod) => caches.pods.get({ namespace, name: pod }));

@@ -8,7 +8,7 @@ import { Problem } from '../../domain/problem.ts';
 import { readerSecretName } from '../../domain/reader-key.ts';
 import type { Context } from '../context.ts';
 import { clusterEndpoint } from '../names.ts';
-import { surroundingsOf } from '../namespace-view.ts';
+import { namespaceViewOf } from '../namespace-view.ts';
 
 /** Writes the dataset's status, once its cluster has caught up with the spec. The cluster's watch wakes it then. */
 export async function reportDataset(
@@ -18,7 +18,7 @@ export async function reportDataset(
   key: AccessKey,
 ): Promise<void> {
   const { uid, name } = dataset.metadata;
-  const entry = planDataset(dataset, key, await surroundingsOf(context, cluster, [dataset]));
+  const entry = planDataset(dataset, key, await namespaceViewOf(context, cluster, [dataset]));
   const watch = context.watches.get(cluster.metadata);
   if (watch?.uid !== cluster.metadata.uid || !watch.informed) return;
   const { catalog, reports, findings } = watch;

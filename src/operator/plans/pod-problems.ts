@@ -4,8 +4,8 @@ import { type ExecutorState, isTerminating, podCondition } from './executor-stat
 import { stuckSinceMs } from './replacement.ts';
 
 /** Shorter waits are part of an ordinary start, and tools such as Flux take `Stalled` for a failure. */
-const SCHEDULING_PATIENCE_MS = 10_000;
-const BINDING_PATIENCE_MS = 45_000;
+const SCHEDULING_GRACE_MS = 10_000;
+const BINDING_GRACE_MS = 45_000;
 
 const CANNOT_START = [
   'ErrImagePull',
@@ -21,7 +21,7 @@ export function podProblem({ pod, claim, report }: ExecutorState, nowMs: number)
   const { name, creationTimestamp } = pod.metadata;
   const ageMs = nowMs - Date.parse(creationTimestamp);
   const scheduled = podCondition(pod, 'PodScheduled');
-  const refusal = scheduled?.status === 'False' && ageMs >= SCHEDULING_PATIENCE_MS ? scheduled.message : undefined;
+  const refusal = scheduled?.status === 'False' && ageMs >= SCHEDULING_GRACE_MS ? scheduled.message : undefined;
 
   if (nowMs >= (stuckSinceMs(pod, claim) ?? Infinity)) {
     const message = `${name} is tied to a node that is down or closed to it. After replaceAfter it gets a new pod and volume.`;
@@ -29,7 +29,7 @@ export function podProblem({ pod, claim, report }: ExecutorState, nowMs: number)
   }
   if (isTerminating(pod)) return undefined;
   const unbound =
-    refusal === undefined ? ageMs >= BINDING_PATIENCE_MS : /unbound immediate|volumes to bind/.test(refusal);
+    refusal === undefined ? ageMs >= BINDING_GRACE_MS : /unbound immediate|volumes to bind/.test(refusal);
   if (claim?.status?.phase === 'Pending' && unbound) {
     const storageClass = claim.spec?.storageClassName;
     const message = storageClass

@@ -23,7 +23,7 @@ const HUGE_NUMBER = '[:,\\[]\\s*-?(9[2-9][0-9]{17}|[0-9]{20,})\\s*[,}\\]]';
 type Structure = string | Structure[] | { [key: string]: Structure };
 
 /** The structure of some records, and whether one of them has a huge number, or a long one. */
-type Sighting = [structure: string, huge: boolean | null, long: boolean];
+type ColumnInFile = [structure: string, huge: boolean | null, long: boolean];
 
 export async function profileJson(file: LocalFile, options: ReadOptions, workspace: Workspace): Promise<JsonShape> {
   const storage = await storageOf(file, options.encoding);
@@ -32,7 +32,7 @@ export async function profileJson(file: LocalFile, options: ReadOptions, workspa
   const database = await workspace.database();
   const byColumn = await isByColumn(database, recordScan(names, { ...storage, inPieces }), file.key, options);
   const layout = { ...storage, inPieces, byColumn: byColumn || undefined };
-  const structures = await database.rows<Sighting>(`
+  const structures = await database.rows<ColumnInFile>(`
     SELECT structure, bool_or(CASE WHEN long THEN regexp_matches(json, '${HUGE_NUMBER}') END), bool_or(long) FROM (
       SELECT json, json_structure(json) AS structure, regexp_matches(json, '${LONG_NUMBER}') AS long, row_number() OVER () AS n
       FROM ${recordScan(names, layout)})
@@ -66,7 +66,7 @@ function spellingsOf(name: string, type: DataType, options: ReadOptions): Spelli
   return type === 'BIGINT' || type === 'DOUBLE' ? SPELLINGS.filter(({ style }) => style === 'plain') : [];
 }
 
-function fieldsOf(key: string, structures: Sighting[]): Map<string, DataType> {
+function fieldsOf(key: string, structures: ColumnInFile[]): Map<string, DataType> {
   const fields = new Map<string, DataType>();
   for (const [text, huge] of structures) {
     const record = JSON.parse(text) as Structure;

@@ -8,34 +8,34 @@ import { decodeFileProfile, encodeProfile, type FileColumn, settled, type TableC
 import { isNumberStyle, type Style } from './spellings.ts';
 
 /** A column as one file has it. */
-interface Sighting {
+interface ColumnInFile {
   key: string;
   column: FileColumn;
   fromText: boolean;
 }
 
 /** For each style, a column whose values fit no other. */
-type Evidence = Map<Style, Sighting>;
+type Evidence = Map<Style, ColumnInFile>;
 
 /** Matches columns by name, in any order or case, and gives each the type that holds every file's values. */
 export function unify(files: { key: string; profile: FileProfile }[], options: ReadOptions): TableProfile {
-  const sightings = sightingsOf(files.toSorted((a, b) => (a.key < b.key ? -1 : 1)));
-  if (sightings.length === 0) {
+  const inFiles = columnsInFiles(files.toSorted((a, b) => (a.key < b.key ? -1 : 1)));
+  if (inFiles.length === 0) {
     const subject = files[0] ? `Every input file, such as ${files[0].key}, is empty` : 'There is no input file';
     throw Problem.stalled('NoColumns', `${subject}, so the table has no columns. Check spec.source.`);
   }
   const declared = new Map(Object.entries(options.columnTypes ?? {}).map(([name, type]) => [name.toLowerCase(), type]));
-  const shownAnywhere = stylesShown(sightings);
-  const columns = [...Map.groupBy(sightings, ({ column }) => column.name.toLowerCase())].map(([name, seen]) =>
+  const shownAnywhere = stylesShown(inFiles);
+  const columns = [...Map.groupBy(inFiles, ({ column }) => column.name.toLowerCase())].map(([name, seen]) =>
     unifyColumn(seen, declared.get(name), shownAnywhere),
   );
   return encodeProfile({ columns, nullValues: options.csv?.nullValues });
 }
 
 /** Files that look alike are seen once, since a table may have half a million. Folders' columns come last. */
-function sightingsOf(files: { key: string; profile: FileProfile }[]): Sighting[] {
-  const own: Sighting[] = [];
-  const inFolders = new Map<string, Sighting>();
+function columnsInFiles(files: { key: string; profile: FileProfile }[]): ColumnInFile[] {
+  const own: ColumnInFile[] = [];
+  const inFolders = new Map<string, ColumnInFile>();
   const columnsByProfile = new Map<string, FileColumn[]>();
   const names = new Set<string>();
   for (const { key, profile } of files) {
@@ -57,14 +57,14 @@ function sightingsOf(files: { key: string; profile: FileProfile }[]): Sighting[]
   return own.length === 0 ? [] : [...own, ...inFolders.values()];
 }
 
-function unifyColumn(seen: Sighting[], declaredType: string | undefined, shownAnywhere: Evidence): TableColumn {
+function unifyColumn(seen: ColumnInFile[], declaredType: string | undefined, shownAnywhere: Evidence): TableColumn {
   const name = seen[0]?.column.name ?? '';
-  const fromText = seen.every((sighting) => sighting.fromText || sighting.column.type === TEXT);
+  const fromText = seen.every((inFile) => inFile.fromText || inFile.column.type === TEXT);
   if (declaredType === TEXT) return { name, type: TEXT };
   if (!declaredType && fromText && seen.some(({ column }) => column.type === TEXT)) return { name, type: TEXT };
 
   const shown = stylesShown(seen);
-  for (const sighting of seen) refuseContradicted(sighting, shown, shownAnywhere);
+  for (const inFile of seen) refuseContradicted(inFile, shown, shownAnywhere);
   const style = shown.size === 1 ? [...shown.keys()][0] : undefined;
   let type: DataType = UNKNOWN;
   let typedBy = '';
@@ -80,17 +80,17 @@ function unifyColumn(seen: Sighting[], declaredType: string | undefined, shownAn
   return declaredType ? { name, type: declaredType, declared: true, style } : { name, type: completed(type), style };
 }
 
-function stylesShown(sightings: Sighting[]): Evidence {
+function stylesShown(inFiles: ColumnInFile[]): Evidence {
   const shown: Evidence = new Map();
-  for (const sighting of sightings) {
-    const { style, doubt, rivals } = sighting.column;
-    if (style && style !== 'plain' && !doubt && !rivals && !shown.has(style)) shown.set(style, sighting);
+  for (const inFile of inFiles) {
+    const { style, doubt, rivals } = inFile.column;
+    if (style && style !== 'plain' && !doubt && !rivals && !shown.has(style)) shown.set(style, inFile);
   }
   return shown;
 }
 
 /** A style that was only presumed does not stand against what the same column shows, or else any other column. */
-function refuseContradicted({ key, column: { name, style, rivals } }: Sighting, ...evidence: Evidence[]): void {
+function refuseContradicted({ key, column: { name, style, rivals } }: ColumnInFile, ...evidence: Evidence[]): void {
   if (!style || !rivals) return;
   for (const shown of evidence) {
     if (shown.has(style)) return;

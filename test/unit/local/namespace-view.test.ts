@@ -9,7 +9,7 @@ import { no, stampConditions, type Verdict, yes } from '../../../src/domain/cond
 import { persistedDatasetManifestSchema } from '../../../src/local/manifests/schemas.ts';
 import { asDataset } from '../../../src/local/records.ts';
 import { ResourceStore } from '../../../src/local/resource-store.ts';
-import { surroundingsOf } from '../../../src/local/namespace-view.ts';
+import { namespaceViewOf } from '../../../src/local/namespace-view.ts';
 import { dataset, type DatasetSpec } from '../../support/larder/manifests.ts';
 
 const key = { accessKeyId: 'ID', secretAccessKey: 'secret' };
@@ -28,7 +28,7 @@ function plannerFor(spec: DatasetSpec, baseDir = '/project'): Planner {
     state.datasets.map(({ metadata }) => [metadata.uid, { endpoint: 'http://127.0.0.1:7070', key }]),
   );
   return (parentStatus, last) => {
-    const around = surroundingsOf(
+    const around = namespaceViewOf(
       child,
       { state, access, resourceOf: (record) => asDataset(record, parentStatus) },
       last,
