@@ -1,3 +1,4 @@
+export const LOOPBACK = '127.0.0.1';
 export const EXECUTOR_PORT = 7070;
 
 /** No bucket's name can start with an underscore. */

@@ -1,6 +1,6 @@
-import type { CatalogCheckpoint, ProblemReport } from '../api/catalog.ts';
-import { Problem } from '../domain/problem.ts';
+import type { CatalogCheckpoint } from '../api/catalog.ts';
 import { type Timeouts, STORE_TIMEOUTS } from '../sources/net/timeouts.ts';
+import { refusing } from '../sources/source.ts';
 import { FolderStore } from './folder-store.ts';
 import { S3Folder } from './s3-folder.ts';
 import type { CheckpointStore } from './store.ts';
@@ -17,13 +17,9 @@ export function openCheckpointStore(
       return new FolderStore(new S3Folder(place, lineageId, timeouts), lineageId);
     case 'volume':
       return new FolderStore(new VolumeFolder(place, lineageId), lineageId);
-    case 'blocked':
-      return blockedStore(place.problem);
+    case 'blocked': {
+      const { refuse, read } = refusing(place.problem);
+      return { latest: refuse, write: refuse, removeSuperseded: refuse, read, close: () => undefined };
+    }
   }
-}
-
-function blockedStore(problem: ProblemReport): CheckpointStore {
-  const refuse = (): Promise<never> => Promise.reject(new Problem(problem));
-  const read = (): AsyncIterable<Buffer> => ({ [Symbol.asyncIterator]: () => ({ next: refuse }) });
-  return { latest: refuse, write: refuse, removeSuperseded: refuse, read, close: () => undefined };
 }

@@ -34,15 +34,17 @@ export function isNewer(candidate: SnapshotHeader, than: SnapshotHeader | undefi
   return candidate.sequence === than.sequence ? candidate.id > than.id : candidate.sequence > than.sequence;
 }
 
+export function newestOf(headers: (SnapshotHeader | undefined)[]): SnapshotHeader | undefined {
+  return headers.reduce((newest, header) => (header && isNewer(header, newest) ? header : newest), undefined);
+}
+
 export function takeCensus(entry: CatalogDataset, catalog: Catalog, reports: Reports): Census {
   const answers = catalog.members.flatMap((member) => {
     const report = reports.get(member.name)?.datasets.find(({ uid }) => uid === entry.uid);
     return report ? [{ member, report }] : [];
   });
-  let snapshot: SnapshotHeader | undefined;
-  for (const { report } of answers) {
-    if (report.snapshot?.sourceId === entry.sourceId && isNewer(report.snapshot, snapshot)) snapshot = report.snapshot;
-  }
+  const headers = answers.map(({ report }) => report.snapshot);
+  const snapshot = newestOf(headers.filter((header) => header?.sourceId === entry.sourceId));
   const holders = answers
     .filter(({ report }) => sameLayout(report.snapshot, snapshot))
     .map(({ member, report }) => ({ ...member, holdings: decodeHoldings(report.holdings) }));

@@ -1,11 +1,12 @@
 import { once } from 'node:events';
 import { connect, createServer, type Socket } from 'node:net';
 import { pipeline } from 'node:stream';
+import { LOOPBACK } from '../api/routes.ts';
 import type { ResourceName, Runtime } from '../control/runtime.ts';
 import { messageOf, Problem } from '../domain/problem.ts';
 import { call } from './control/call.ts';
 import { DEFAULT_NAMESPACE } from './manifests/schemas.ts';
-import { endpointAt, LOOPBACK, portOf } from './ports.ts';
+import { endpointAt, portOf } from './ports.ts';
 
 /** The `larder up` that runs with this state folder. Throws a `Problem` when there is none. */
 export async function openLocalRuntime(stateDir: string): Promise<Runtime> {

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import type { Logger } from 'pino';
 import type { ProblemReport } from '../api/catalog.ts';
+import { LOOPBACK } from '../api/routes.ts';
 import { EXECUTOR_ENVIRONMENT } from '../domain/executor-settings.ts';
 import { redisArguments } from '../domain/redis-settings.ts';
 import { relay } from './log.ts';
-import { LOOPBACK } from './ports.ts';
 import type { Reaper } from './processes/reaper.ts';
 import { Supervised } from './processes/supervised.ts';
 import { makePrivateFolder } from './state/private-file.ts';

@@ -1,10 +1,10 @@
 import { createServer } from 'node:net';
 import type { ProblemReport } from '../api/catalog.ts';
+import { LOOPBACK } from '../api/routes.ts';
 import { Problem } from '../domain/problem.ts';
 import { retryBriefly } from './retry-briefly.ts';
 import type { State, StoredCluster } from './state/format.ts';
 
-export const LOOPBACK = '127.0.0.1';
 /** In all clusters together. Each is two processes, and a mistyped `replicas` must not swamp the machine. */
 export const MAX_LOCAL_EXECUTORS = 64;
 const LAST_PORT = 65_535;

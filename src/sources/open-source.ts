@@ -1,9 +1,8 @@
-import type { CatalogSource, ProblemReport } from '../api/catalog.ts';
-import { Problem } from '../domain/problem.ts';
+import type { CatalogSource } from '../api/catalog.ts';
 import { COMPUTE_TIMEOUTS, type Timeouts, STORE_TIMEOUTS } from './net/timeouts.ts';
 import { ParentsSource } from './s3/parents-source.ts';
 import { openS3Source } from './s3/s3-source.ts';
-import type { Source } from './source.ts';
+import { refusing, type Source } from './source.ts';
 import { VolumeSource } from './volume/volume-source.ts';
 import { WebSource } from './web/web-source.ts';
 
@@ -18,17 +17,9 @@ export function openSource(source: CatalogSource, include: string | undefined, t
       return new ParentsSource(source.parents, include, timeouts ?? COMPUTE_TIMEOUTS);
     case 'volume':
       return new VolumeSource(source, include);
-    case 'blocked':
-      return blockedSource(source.problem);
+    case 'blocked': {
+      const { refuse, read } = refusing(source.problem);
+      return { list: refuse, find: refuse, read, close: () => undefined };
+    }
   }
-}
-
-function blockedSource(problem: ProblemReport): Source {
-  const refuse = (): Promise<never> => Promise.reject(new Problem(problem));
-  return {
-    list: refuse,
-    find: refuse,
-    read: () => ({ [Symbol.asyncIterator]: () => ({ next: refuse }) }),
-    close: () => undefined,
-  };
 }

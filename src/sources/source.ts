@@ -1,3 +1,5 @@
+import type { ProblemReport } from '../api/catalog.ts';
+import { Problem } from '../domain/problem.ts';
 import type { ByteRange } from '../domain/range.ts';
 import type { SourceFile } from '../domain/source-file.ts';
 
@@ -29,4 +31,10 @@ export interface Source {
 /** The range that covers a file, when its size is known. */
 export function wholeOf({ size }: SourceFile): ByteRange | undefined {
   return size === undefined ? undefined : { start: 0, end: size };
+}
+
+/** Stands in for a source or a checkpoint that cannot be reached as specified: every call and every read fails. */
+export function refusing(problem: ProblemReport): { refuse: () => Promise<never>; read: () => AsyncIterable<Buffer> } {
+  const refuse = (): Promise<never> => Promise.reject(new Problem(problem));
+  return { refuse, read: () => ({ [Symbol.asyncIterator]: () => ({ next: refuse }) }) };
 }

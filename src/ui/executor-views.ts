@@ -1,6 +1,6 @@
 import type { PersistedDataset } from '../api/persisted-dataset.ts';
 import type { DatasetReport, ExecutorReport, SnapshotHeader } from '../api/report.ts';
-import { isNewer } from '../domain/census.ts';
+import { newestOf } from '../domain/census.ts';
 import { decodeHoldings, has, type Holdings, IN_MEMORY, NO_ROOM, ON_DISK } from '../domain/holdings.ts';
 import { sameLayout } from '../domain/snapshot.ts';
 
@@ -28,10 +28,7 @@ export function currentHoldings(views: readonly ExecutorView[]): {
   snapshot: SnapshotHeader | undefined;
   holdings: Map<string, Holdings>;
 } {
-  let snapshot: SnapshotHeader | undefined;
-  for (const { report } of views) {
-    if (report.snapshot && isNewer(report.snapshot, snapshot)) snapshot = report.snapshot;
-  }
+  const snapshot = newestOf(views.map(({ report }) => report.snapshot));
   const current = views.filter(({ report }) => sameLayout(report.snapshot, snapshot));
   const holdings = new Map(current.map(({ executor, report }) => [executor.name, decodeHoldings(report.holdings)]));
   return { snapshot, holdings };

@@ -3,6 +3,7 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { fileURLToPath } from 'node:url';
 import express from 'express';
+import { LOOPBACK } from '../api/routes.ts';
 import type { RuntimeView } from '../control/runtime.ts';
 import { messageOf, Problem } from '../domain/problem.ts';
 import { API_ROOT } from './api.ts';
@@ -10,7 +11,6 @@ import { guard, refuse } from './guards.ts';
 import { apiRoutes } from './routes.ts';
 import { StorageReader } from './storage-reader.ts';
 
-const LOOPBACK = '127.0.0.1';
 /** `npm run build` bundles src/ui/browser into it. The path is right from src/ui and from dist/ui alike. */
 const ASSETS = fileURLToPath(new URL('../../dist/ui/assets', import.meta.url));
 

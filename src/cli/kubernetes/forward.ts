@@ -1,9 +1,8 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
+import { LOOPBACK } from '../../api/routes.ts';
 import { messageOf, Problem } from '../../domain/problem.ts';
 import type { Tunnel } from './tunnel.ts';
-
-const LOOPBACK = '127.0.0.1';
 
 /** A port on this machine. Each connection to it gets a tunnel of its own, so the port outlives any pod. */
 export class Forward {

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import pLimit from 'p-limit';
+import { inParallel } from '../../async/in-parallel.ts';
 import { extensionOf } from '../../tables/file-key.ts';
 import { countRows } from '../../transform/inspect.ts';
 import { counted } from '../terminal/output.ts';
@@ -43,24 +43,20 @@ export async function countTableRows(table: Table): Promise<number | undefined> 
 }
 
 async function parquetRows({ bucket }: Table, files: BucketFile[]): Promise<number> {
-  const counts = await eachFile(files, async (file) => Number((await readFooter(bucket, file)).num_rows));
+  const counts = await inParallel(files, READS_AT_ONCE, undefined, async (file) =>
+    Number((await readFooter(bucket, file)).num_rows),
+  );
   return counts.reduce((sum, count) => sum + count, 0);
 }
 
 async function textRows({ bucket, options }: Table, files: BucketFile[]): Promise<number> {
   if (files.length === 0) return 0;
   return withScratch(async (folder) => {
-    const copies = await eachFile(files, async (file, index) => {
+    const copies = await inParallel([...files.entries()], READS_AT_ONCE, undefined, async ([index, file]) => {
       const path = join(folder, String(index));
       await download(bucket, file, wholeOf(file), path);
       return { key: file.key, path };
     });
     return countRows(copies, options);
   });
-}
-
-/** A few at once. After a failure, those that have not started never do. */
-async function eachFile<T>(files: BucketFile[], work: (file: BucketFile, index: number) => Promise<T>): Promise<T[]> {
-  const limit = pLimit(READS_AT_ONCE);
-  return limit.map(files, work).finally(() => limit.clearQueue());
 }

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import pLimit from 'p-limit';
 import type { CatalogDataset } from '../../api/catalog.ts';
 import type { SnapshotHeader } from '../../api/report.ts';
+import { inParallel } from '../../async/in-parallel.ts';
 import { digest } from '../../domain/digest.ts';
 import { compareKeys } from '../../domain/key-order.ts';
 import { Problem } from '../../domain/problem.ts';
@@ -189,16 +189,8 @@ export class SnapshotBuilder {
     );
   }
 
-  async #each<T, R>(items: T[], job: (item: T) => Promise<R>): Promise<R[]> {
-    const fewAtOnce = pLimit(JOBS_PER_EXECUTOR * Math.max(1, this.state.members.size));
-    try {
-      return await fewAtOnce.map(items, (item) => {
-        this.#signal.throwIfAborted();
-        return job(item);
-      });
-    } finally {
-      fewAtOnce.clearQueue();
-    }
+  #each<T, R>(items: T[], job: (item: T) => Promise<R>): Promise<R[]> {
+    return inParallel(items, JOBS_PER_EXECUTOR * Math.max(1, this.state.members.size), this.#signal, job);
   }
 }
 

@@ -1,6 +1,7 @@
 import type { CacheClusterSpec } from '../../api/cache-cluster.ts';
 import type { ProblemReport } from '../../api/catalog.ts';
-import { formatBytes, quantityToBytes } from '../../api/units.ts';
+import { quantityToBytes } from '../../api/units.ts';
+import { diskRefusal } from '../../domain/disk-refusal.ts';
 import type { Claim } from '../../kube/kinds.ts';
 import { parseQuantity } from '../../kube/quantity.ts';
 import { isTerminating } from './executor-state.ts';
@@ -16,27 +17,20 @@ export interface DiskPlan {
 }
 
 /** The spec is judged against the claims that exist, not against its earlier self, so any change can be taken back. */
-export function planDisks({ size, storageClassName, ephemeral }: CacheClusterSpec['disk'], all: Claim[]): DiskPlan {
-  const wantedBytes = quantityToBytes(size);
-  const claims = ephemeral ? [] : all.filter((claim) => !isTerminating(claim));
+export function planDisks(disk: CacheClusterSpec['disk'], all: Claim[]): DiskPlan {
+  const wantedBytes = quantityToBytes(disk.size);
+  const claims = disk.ephemeral ? [] : all.filter((claim) => !isTerminating(claim));
   const bound = claims.filter(({ status }) => status?.phase === 'Bound');
   const sizes = bound.map((claim) => Math.min(requestedBytes(claim), capacityBytes(claim)));
   const usableBytes = sizes.length > 0 ? Math.min(...sizes) : wantedBytes;
 
-  const ofOtherClass = bound.find(({ spec }) => storageClassName && spec?.storageClassName !== storageClassName);
-  if (ofOtherClass) {
-    const message =
-      `disk.storageClassName is "${storageClassName ?? ''}", but the claim ${ofOtherClass.metadata.name} is of the ` +
-      `class "${ofOtherClass.spec?.storageClassName ?? ''}", which cannot be changed. ${REMEDY}`;
-    return { grow: [], usableBytes, problem: { reason: 'StorageClassCannotChange', message, stalled: true } };
-  }
-  const larger = bound.find((claim) => requestedBytes(claim) > wantedBytes);
-  if (larger) {
-    const message =
-      `disk.size is ${size}, but the claim ${larger.metadata.name} has ${formatBytes(requestedBytes(larger))} and ` +
-      `cannot shrink. ${REMEDY}`;
-    return { grow: [], usableBytes, problem: { reason: 'DiskCannotShrink', message, stalled: true } };
-  }
+  const existing = bound.map((claim) => ({
+    label: `the claim ${claim.metadata.name}`,
+    sizeBytes: requestedBytes(claim),
+    storageClassName: disk.storageClassName && claim.spec?.storageClassName,
+  }));
+  const problem = diskRefusal(disk, existing, REMEDY);
+  if (problem) return { grow: [], usableBytes, problem };
   return { grow: bound.filter((claim) => requestedBytes(claim) < wantedBytes), usableBytes };
 }
 

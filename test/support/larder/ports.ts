@@ -1,7 +1,8 @@
 import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { isPortFree, LOOPBACK } from '../../../src/local/ports.ts';
+import { LOOPBACK } from '../../../src/api/routes.ts';
+import { isPortFree } from '../../../src/local/ports.ts';
 
 /** Below the ports that the kernel hands out, so that no connection takes one while its executor restarts. */
 const [LOWEST_PORT, BLOCK_PORTS, BLOCKS] = [12_000, 50, 300];
