@@ -77,7 +77,7 @@ export class Dataset {
     await Promise.all([this.state.activity.restore(), this.state.snapshots.restore()]);
     const forgotten = this.state.activity.state.sourceId === '';
     this.update(this.state.entry);
-    // The loss of one small file must not pass for a request to drop every block.
+    // Without its activity file the dataset would look dormant, and every block would be dropped.
     if (forgotten && this.state.snapshot) this.state.activity.touch();
   }
 
@@ -108,7 +108,10 @@ export class Dataset {
     await this.state.snapshots.catchUp();
   }
 
-  /** One round of the sync loop. It starts long work and does not wait for it. */
+  /**
+   * One round of the sync loop. It starts long work and does not wait for it. Peers' activity and a request to fill come
+   * first, because they end dormancy, on which the later steps depend. Those may run in any order.
+   */
   tick(): void {
     const { activity, entry } = this.state;
     void this.catchUp();
@@ -165,7 +168,7 @@ export class Dataset {
     this.#fillBegun = request;
   }
 
-  /** Whether there has been an action on this snapshot, so that a checkpoint reads nothing that nobody asked for. */
+  /** Whether the snapshot has been read or loaded. Until then, writing its checkpoint would defeat laziness. */
   #isInUse(): boolean {
     const { entry, snapshot, dormant, members, meter, activity } = this.state;
     if (!snapshot || dormant) return false;

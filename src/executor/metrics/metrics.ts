@@ -77,7 +77,7 @@ export class ExecutorMetrics {
     return this.#registry.contentType;
   }
 
-  /** By UID: damage to a dataset's files is found before its name is known. */
+  /** Meters are kept by UID, because a start finds damaged files before the catalog has named their datasets. */
   meter(uid: string): Meter {
     const meter = this.#meters.get(uid) ?? new Meter();
     this.#meters.set(uid, meter);

@@ -25,7 +25,7 @@ export class Membership {
     private readonly log: Logger,
   ) {}
 
-  /** Also true of an executor that the catalog does not list. */
+  /** This executor is being scaled in, or is no longer in the catalog. */
   get draining(): boolean {
     return !this.#staying().some(({ name }) => name === this.self);
   }
@@ -83,7 +83,7 @@ export class Membership {
     await within(HEARTBEAT_WAIT_MS, Promise.all(peers.map((peer) => peer.nudge())));
   }
 
-  /** Where copies belong. */
+  /** Where copies belong: over all executors but those that are draining or lost. */
   placement(): Placement {
     return this.#placementOver((peer) => !this.isLost(peer));
   }
@@ -93,7 +93,7 @@ export class Membership {
     return this.#placementOver((peer) => peer.reachable);
   }
 
-  /** The one executor that does the work that a digest names. Undefined when it is this one. */
+  /** Picks one executor for a piece of work, by hashing the work's id. Undefined when it is this one. */
   leader(id: string): Peer | undefined {
     return this.peers.get(this.#placementOver((peer) => peer.present).holders(id, 1)[0] ?? this.self);
   }

@@ -18,7 +18,7 @@ import {
 import { SliceClient } from './slice-client.ts';
 
 const HEARTBEAT_TIMEOUT_MS = 3000;
-/** Reads leave a silent peer at once. Its long work, which would be wasted, is left to it for this long. */
+/** Reads avoid a silent peer at once. Its listings and queries, which are costly to restart, stay with it for this long. */
 const PRESENT_MS = 3000;
 
 export interface PeerOptions {
@@ -30,7 +30,7 @@ export interface PeerOptions {
 /** Another executor of the cluster: what it last reported, whether it answers, and calls to it. */
 export class Peer {
   readonly slices: SliceClient;
-  /** Kept while it is unreachable: it probably still has what it had. */
+  /** Its last report. This is kept while the peer is unreachable, since it probably still holds those copies. */
   report: ExecutorReport | undefined;
   /** When that report was asked for, by `performance.now()`. */
   askedAt = 0;
@@ -65,7 +65,7 @@ export class Peer {
     return this.#failingSinceMs === undefined ? 0 : Date.now() - this.#failingSinceMs;
   }
 
-  /** A heartbeat that is already overdue, which it would be pointless to wait for again. */
+  /** It is unreachable and its last heartbeat is still unanswered, so there is no use in waiting for another. */
   get hanging(): boolean {
     return this.#poller.busy && !this.reachable;
   }
@@ -84,7 +84,7 @@ export class Peer {
     return catalogSchema.parse(JSON.parse(text.toString()));
   }
 
-  /** Has it look at its peers now rather than within a second. */
+  /** Makes the peer fetch the other executors' reports now, so that it learns of a new snapshot at once. */
   async nudge(): Promise<void> {
     await this.#request(SYNC_PATH, {}, AbortSignal.timeout(HEARTBEAT_TIMEOUT_MS)).catch(() => undefined);
   }

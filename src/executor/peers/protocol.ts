@@ -17,7 +17,7 @@ export type DatasetCall = 'snapshot' | 'ensure' | 'load' | 'inspect' | 'compute'
 
 /**
  * - `read`: for a client, from a complete copy
- * - `copy`: the same for another copy, which does not count as a use
+ * - `copy`: from a complete copy, to make another. It does not count as a use for LRU
  * - `load`: from a copy, loading one if need be
  * - `made`: from the whole file in scratch space, downloading or computing it if need be
  */

@@ -8,7 +8,7 @@ import type { Slice } from '../../storage/tier.ts';
 /** One connection to a far source is slow, so a large partition is fetched as several runs of blocks at once. */
 const MAX_RUNS = 8;
 const MIN_RUN_BLOCKS = 4;
-/** Across the executor. Each load has one run whatever this says, so that a hanging source holds up no other. */
+/** For all loads together. A load may always have one run, so that a hanging source holds up no other dataset. */
 const MAX_RUNS_IN_ALL = 16;
 
 export interface LoadOptions {
@@ -85,7 +85,7 @@ export class Load {
     for (const arrival of this.#awaited.values()) arrival.resolve(undefined);
   }
 
-  /** Blocks from `start` up to `end`: from one that is awaited, or else onward from the last run. */
+  /** Picks the next run of blocks to fetch: from one that a reader waits for, or else from where the last run ended. */
   #claim(): { start: number; end: number } | undefined {
     const unclaimed = this.#unclaimed;
     const choices = [...this.#awaited.keys(), unclaimed.indexOf(true, this.#lastClaimed), unclaimed.indexOf(true)];

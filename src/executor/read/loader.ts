@@ -66,14 +66,14 @@ export class Loader {
       this.#loading.delete(partition.id);
       load.end();
     });
-    // A reader that has its bytes may never look at how the load ended.
+    // Replication starts here, because the reader that caused the load may already have its bytes and be gone.
     done.then((held) => (held && load.cold ? this.#replicate(partition) : undefined)).catch(() => undefined);
     const loading = { load, done };
     this.#loading.set(partition.id, loading);
     return loading;
   }
 
-  /** Has the first of the partition's executors with room for it load it. False when none has. */
+  /** Asks the partition's executors in order until one holds it. False when none has room. */
   async ensureCached(snapshot: Snapshot, partition: Partition): Promise<boolean> {
     for (const peer of this.state.locations.loadersOf(partition)) {
       const held = peer ? await this.#ask(peer, partition) : await this.begin(snapshot, partition).done;

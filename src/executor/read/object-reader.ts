@@ -16,7 +16,7 @@ interface Response {
   lane: Lane;
   /** The slowest place that any byte has come from. Undefined until one has been sent. */
   from?: ServedFrom;
-  /** Of the next partition, once this one has been found cold. */
+  /** The load of the file's next partition, which is started early when the current one came from lineage. */
   loadingAhead?: Promise<boolean> | undefined;
 }
 
@@ -80,7 +80,7 @@ export class ObjectReader {
         }
         offset += slice.bytes.length;
         if (lane.wide && offset < end) (ahead = fetch(offset)).catch(() => undefined);
-        // A load outruns the reader that caused it, but what it fetched for that reader was not saved.
+        // A load runs ahead of its reader, so later slices come from a tier. In metrics they still count as from the source.
         cold ||= slice.from === 'source' || (loadedAhead !== undefined && (await loadedAhead));
         if (cold && next) response.loadingAhead ??= this.#loadAhead(snapshot, next);
         try {

@@ -79,7 +79,7 @@ export class PartitionReader {
     return hedge(state.locations.holdersOf(wanted.snapshot, wanted.partition), ask, () => state.meter.hedgedReads++);
   }
 
-  /** Every executor turns to the same one first, so the source is read once however many ask. */
+  /** Has the partition loaded. Every executor asks the same loader first, so the source is read once however many read. */
   async #fromLoaders(wanted: Wanted): Promise<ServedSlice | undefined> {
     const tried = new Set<Peer | undefined>();
     for (;;) {

@@ -37,7 +37,7 @@ interface Known {
 }
 
 export interface CheckpointRound {
-  /** This executor writes the checkpoint, and the dataset has been acted on. */
+  /** True on the dataset's leader, once the dataset has been read or loaded. */
   shouldWrite: () => boolean;
   leads: boolean;
   readFile: (snapshot: Snapshot, key: string) => AsyncIterable<Buffer>;
@@ -91,7 +91,7 @@ export class Checkpointer {
       yield* known.store.read(snapshot.header.id, key, range, signal);
     } catch (error) {
       signal.throwIfAborted();
-      // A checkpoint that has just been superseded is missing for a good reason.
+      // The checkpoint of a replaced snapshot is deleted on purpose, so failing to read it is no fault.
       if (snapshot === this.state.snapshot) this.#failed(known, error);
     }
   }
@@ -213,7 +213,7 @@ function nextFailure(before: Failure | undefined, error: unknown, snapshotId: st
   return { problem: reportOf(error), snapshotId, count, retryAtMs };
 }
 
-/** The writer looks once after a restart too. An executor that has reported a failure tries until it can take it back. */
+/** Old checkpoints are removed once for each snapshot and start. After a failure, the same executor tries until it works. */
 function isCleanupDue({ cleanup }: Known, snapshotId: string, turn: CheckpointRound): boolean {
   if (cleanup?.failure) return Date.now() >= cleanup.failure.retryAtMs;
   return cleanup?.snapshotId !== snapshotId && turn.shouldWrite();

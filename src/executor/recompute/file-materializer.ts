@@ -122,7 +122,7 @@ export class FileMaterializer {
     }
   }
 
-  /** The entry comes back pinned. */
+  /** The scratch file of this id, pinned. It is made unless it is there, or another caller is making it. */
   async #once(id: string, make: () => Promise<SpoolEntry>): Promise<SpoolEntry> {
     for (;;) {
       const ready = this.state.spool.pin(this.state.uid, id);

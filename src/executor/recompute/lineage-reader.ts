@@ -21,7 +21,7 @@ export class LineageReader {
     private readonly wasCached: (snapshot: Snapshot, partition: Partition) => boolean,
   ) {}
 
-  /** A chunk is good until the next is asked for. `counts` is false for the further ranges of one load. */
+  /** A chunk is good until the next is asked for. `counts` is true for one range of each load, which counts a recompute. */
   async *read(
     snapshot: Snapshot,
     partition: Partition,

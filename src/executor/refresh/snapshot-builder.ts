@@ -27,7 +27,7 @@ export interface Built {
   table?: SnapshotHeader['table'];
 }
 
-/** One making of a snapshot's content. Work on files is spread over the executors; unchanged files need none. */
+/** Builds the content of one snapshot. The work on changed files is spread over the executors. */
 export class SnapshotBuilder {
   readonly #entry: CatalogDataset;
   readonly #signal: AbortSignal;
@@ -45,14 +45,17 @@ export class SnapshotBuilder {
     this.#previous = state.snapshot?.header.lineageId === state.entry.lineageId ? state.snapshot : undefined;
   }
 
-  /** Without an action, it checks what it can for free, and returns undefined if the rest means reading data. */
+  /**
+   * `acted` is false for a lazy dataset that nobody has read. Its SQL and listing are still checked, so that mistakes
+   * show in status, but this returns undefined rather than download a file or run the query.
+   */
   async build(acted: boolean): Promise<Built | undefined> {
     const { sql, source } = this.#entry;
     if (source.kind === 'blocked') throw new Problem(source.problem);
     const parents = source.kind === 'datasets' ? source.parents.map(({ name }) => name) : [undefined];
     const tables = parents.map((parent) => ({ parent, names: tableNames(parent, parents.length) }));
     const analysis = sql === undefined ? undefined : await this.#analyze(sql, tables);
-    // Listing a parent is an action on it.
+    // Listing a lazy parent would make it compute its own snapshot.
     if (!acted && source.kind === 'datasets') return undefined;
 
     const listing = await this.listSource();
@@ -162,13 +165,13 @@ export class SnapshotBuilder {
     };
   }
 
-  /** The same bytes keep the same time, so that `sync` and conditional requests see no change. */
+  /** An unchanged file keeps its time of modification, so that `sync` and conditional requests see no change. */
   #kept(file: SnapshotFile): SnapshotFile {
     const old = this.#previous?.file(file.key);
     return old?.etag === file.etag ? { ...file, modifiedMs: old.modifiedMs } : file;
   }
 
-  /** `beside` picks the executor: that of the query which will use the file. */
+  /** Runs on the executor that will run the query for the input `beside`, so that the file is downloaded once. */
   #inspect(input: Input, beside: Input | undefined): Promise<Input> {
     return this.#delegate(beside, 'inspect', { input }, () => this.materializer.inspect(input));
   }

@@ -40,7 +40,7 @@ export class TableListing {
     return inOrder([...this.folders.values()].flatMap(({ files }) => files));
   }
 
-  /** What a snapshot records. Several parents have no one version. */
+  /** The table's format and version, for the snapshot. There is none when the source is several parents. */
   get summary(): Pick<SnapshotContent, 'sourceTable' | 'tableProblem'> {
     const folders = [...this.folders.values()];
     const table = folders.length === 1 ? folders[0]?.table : undefined;

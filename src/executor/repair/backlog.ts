@@ -3,7 +3,7 @@ import type { Partition } from '../../domain/snapshot.ts';
 
 /** A task weighs 1 for each MiB of its partition, up to this. */
 const MAX_WEIGHT = 16;
-/** Across the executor. Each backlog runs one task whatever this says, so that a hanging source holds up no other. */
+/** For all datasets together. A backlog may always run one task, so that a hanging source holds up no other dataset. */
 const MAX_WEIGHT_IN_ALL = 64;
 const RETRY: BackoffPolicy = { firstMs: 2000, ceilingMs: 30_000 };
 /** After this many failures in a row the cause may not be one file, and the whole backlog pauses. */
@@ -64,7 +64,7 @@ export class Backlog {
       this.#retries.delete(partition.id);
       [this.#failures, this.#pause] = [0, { count: 0, untilMs: 0 }];
     } catch {
-      // The cause has been reported where it arose.
+      // The task has already logged and counted its failure.
       this.#failed(partition);
     }
     this.#running.delete(partition.id);

@@ -5,7 +5,7 @@ import type { Uses } from '../snapshots/state.ts';
 interface Taken {
   revision: number;
   holdings: Holdings;
-  /** Counted once for each tier. */
+  /** The copies held here. A partition that is in both tiers counts twice. */
   copies: number;
   encoded?: string;
 }

@@ -22,7 +22,7 @@ export class Repairer {
   #swept: Snapshot | undefined;
   #table: { snapshot: Snapshot; replication: number; table: PlacementTable } | undefined;
   #unused: { encoded: string; marks: Uint8Array } | undefined;
-  /** Everything that the last plan depended on, if it found nothing to do. */
+  /** The inputs of the last plan, if it had nothing to do. While they stay the same, there is no need to plan again. */
   #restingOn: unknown[] = [];
   readonly #pulls: Backlog;
   readonly #loads: Backlog;

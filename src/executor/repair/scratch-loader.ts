@@ -20,7 +20,7 @@ interface Round {
   sent: WeakSet<SpoolEntry>;
 }
 
-/** Gets files that were made whole into the cache, all of each, so that none is made twice. Then frees their room. */
+/** Loads every partition of each downloaded or computed file from scratch space into the tiers, and then deletes it. */
 export class ScratchLoader {
   readonly #fewAtOnce = pLimit(MAX_DELIVERIES);
   #round: Round | undefined;

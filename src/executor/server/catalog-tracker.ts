@@ -16,7 +16,7 @@ const seenSchema = z.object({ format: z.literal(1), catalogVersion: z.number() }
  * can be handed an older catalog than it had, and acting on that would delete the newer datasets' blocks.
  */
 export class CatalogTracker {
-  /** Good for the token and the peers' addresses even when it is not `trusted`. */
+  /** The newest catalog at hand. Its token and members may be used even while `trusted` withholds it as stale. */
   latest: Catalog | undefined;
   readonly #seen: StoredJson;
   readonly #startedAtMs = Date.now();

@@ -45,7 +45,7 @@ export class Datasets implements Buckets {
     return this.#byKey.get(accessKeyId);
   }
 
-  /** One call at a time. */
+  /** Opens, updates and removes datasets to match the catalog. Calls must not overlap. */
   async apply(catalog: Catalog): Promise<void> {
     const { metrics, dataDir } = this.executor.services;
     const [before, previous] = [this.#byUid, this.catalog];

@@ -94,7 +94,7 @@ export async function startExecutor(options: ExecutorOptions): Promise<{ stop():
   return {
     async stop() {
       loop.stop();
-      // Most is spilled while reads go on, and the rest once none can load more.
+      // Spill twice: most of the memory tier while reads go on, and then what those reads loaded.
       await storage.blocks.spillAll();
       await closeServer(server);
       await storage.blocks.spillAll();

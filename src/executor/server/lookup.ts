@@ -25,7 +25,7 @@ export class Lookup {
     return dataset && snapshot && partition && { dataset, snapshot, partition };
   }
 
-  /** For requests that start work. */
+  /** Waits until this executor has the dataset, with that lineage if one is given. It may ask its peers for the catalog. */
   async dataset(uid: string, lineageId?: string): Promise<Dataset> {
     const find = (): Dataset | undefined => {
       const dataset = this.datasets.get(uid);
@@ -45,7 +45,7 @@ export class Lookup {
     const found = this.known(uid, partitionId);
     if (!found && !state.snapshot) throw new PeerUnavailable('The executor has no snapshot yet.');
     if (!found) throw new SnapshotOutdated('The partition is not in the current snapshot.');
-    // Its blocks would be dropped as they arrived, since the reader's executor has yet to report the read.
+    // A peer has a reader and has not reported it yet. A dataset that stayed dormant here would drop what it loads.
     if (state.dormant) state.activity.touch();
     return found;
   }

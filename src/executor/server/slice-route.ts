@@ -13,7 +13,7 @@ import {
 import type { ServedSlice } from '../read/partition-reader.ts';
 import type { Lookup } from './lookup.ts';
 
-/** Well inside the asking peer's timeout. */
+/** A slice that takes longer is answered with `pending`, so that the peer asks again and does not time out. */
 const ANSWER_WITHIN_MS = 5000;
 const LEASE_MS = 5000;
 

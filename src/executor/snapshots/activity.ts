@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { CatalogDataset } from '../../api/catalog.ts';
 import type { StoredJson } from '../../storage/stored-json.ts';
 
-/** The time of the last read is stored no more often than this. Peers know it too. */
+/** The time of the last read is saved at most this often. After a crash, peers report the later one. */
 const SAVE_EVERY_MS = 10_000;
 
 const savedSchema = z.object({
@@ -30,7 +30,7 @@ export class Activity {
     this.#saved = { ...this.#state };
   }
 
-  /** True when the entry asks for the blocks to be dropped, or names another source. */
+  /** Takes note of the entry. True if the blocks must be dropped: it has a new request to clear, or another source. */
   follow({ sourceId, requests }: CatalogDataset): boolean {
     const known = this.#state.sourceId !== '';
     const cleared = requests.clear ?? this.#state.cleared;

@@ -23,7 +23,7 @@ export function encodeSnapshot({ header, content }: StoredSnapshot): string {
 
 export function decodeSnapshot(text: string): StoredSnapshot {
   const stored = storedSchema.parse(JSON.parse(text));
-  // Like files have the same profile, which would otherwise be most of a transform's snapshot in memory.
+  // Most files have equal profiles. Sharing one string saves most of a transform's snapshot in memory.
   const profiles = new Map<string, string>();
   for (const input of inputsOf(stored.content)) {
     if (input.profile === undefined) continue;

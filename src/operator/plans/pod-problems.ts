@@ -28,8 +28,7 @@ export function podProblem({ pod, claim, report }: ExecutorState, nowMs: number)
     return { reason: 'NodeUnavailable', message, stalled: false };
   }
   if (isTerminating(pod)) return undefined;
-  const unbound =
-    refusal === undefined ? ageMs >= BINDING_GRACE_MS : /unbound immediate|volumes to bind/.test(refusal);
+  const unbound = refusal === undefined ? ageMs >= BINDING_GRACE_MS : /unbound immediate|volumes to bind/.test(refusal);
   if (claim?.status?.phase === 'Pending' && unbound) {
     const storageClass = claim.spec?.storageClassName;
     const message = storageClass
