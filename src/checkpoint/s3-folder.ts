@@ -1,12 +1,12 @@
 import type { S3Place } from '../api/catalog.ts';
 import { inParallel } from '../async/in-parallel.ts';
+import { folderOf } from '../domain/folders.ts';
 import { MAX_KEY_BYTES } from '../domain/limits.ts';
 import { SnapshotOutdated } from '../domain/problem.ts';
 import type { ByteRange } from '../domain/range.ts';
 import type { Timeouts } from '../sources/net/timeouts.ts';
 import { Bucket, s3Label, type Wording } from '../sources/s3/bucket.ts';
 import { explainRefusal } from '../sources/s3/refusal.ts';
-import { folderOf } from '../sources/s3/s3-source.ts';
 import type { Folder, Leftover } from './folder.ts';
 import { abortUpload, upload } from './s3-upload.ts';
 

@@ -3,9 +3,9 @@ import { type FileHandle, lstat, open, readdir, rename, rm, rmdir, unlink, write
 import { basename, dirname, join } from 'node:path';
 import type { VolumePlace } from '../api/catalog.ts';
 import { inParallel } from '../async/in-parallel.ts';
-import { messageOf, Problem, SnapshotOutdated } from '../domain/problem.ts';
+import { codeOf, messageOf, Problem, SnapshotOutdated } from '../domain/problem.ts';
 import type { ByteRange } from '../domain/range.ts';
-import { codeOf, Confinement, isMissing } from '../sources/volume/confinement.ts';
+import { Confinement, isMissing } from '../sources/volume/confinement.ts';
 import { fileChunks } from '../sources/volume/file-chunks.ts';
 import type { Folder, Leftover } from './folder.ts';
 

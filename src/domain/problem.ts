@@ -36,6 +36,11 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** A system error's code, such as ENOENT. Empty for any other error. */
+export function codeOf(error: unknown): string {
+  return error instanceof Error && 'code' in error ? String(error.code) : '';
+}
+
 export function reportOf(error: unknown): ProblemReport {
   if (error instanceof Problem) return { reason: error.reason, message: error.message, stalled: error.stalled };
   return { reason: 'InternalError', message: messageOf(error), stalled: false };

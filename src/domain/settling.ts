@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { foldersOf } from './folders.ts';
 import { Problem } from './problem.ts';
 import type { RefreshCause } from './refresh.ts';
 import type { SourceFile } from './source-file.ts';
@@ -138,10 +139,7 @@ export class Settling {
 function awaitedMarker(baseline: Baseline | undefined, versions: Map<string, string>): string | undefined {
   const gone = baseline?.successMarkers.filter((name) => !versions.has(name)) ?? [];
   if (gone.length === 0) return undefined;
-  const folders = new Set(['']);
-  for (const name of versions.keys()) {
-    for (let end = name.indexOf('/'); end >= 0; end = name.indexOf('/', end + 1)) folders.add(name.slice(0, end + 1));
-  }
+  const folders = foldersOf(versions.keys());
   return gone.find((name) => folders.has(name.slice(0, -'_SUCCESS'.length)));
 }
 

@@ -1,13 +1,10 @@
 // With a dataset's key, s3://SOURCE_BUCKET/PREFIX/KEY is another name for s3://NAME/KEY. Requests are translated to the
 // dataset's own keys, so nothing of the source is within reach that is not in the dataset.
 
+import { folderOf } from '../domain/folders.ts';
 import type { Bucket, Buckets, Listing, SourceAddress } from './bucket.ts';
 import { S3Error, slowDown } from './errors.ts';
 import type { Target } from './target.ts';
-
-function folderOf(prefix: string): string {
-  return prefix === '' || prefix.endsWith('/') ? prefix : `${prefix}/`;
-}
 
 function covers({ prefix }: SourceAddress, key: string): boolean {
   return key === prefix || key.startsWith(folderOf(prefix));

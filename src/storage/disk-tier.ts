@@ -3,7 +3,7 @@ import { type FileHandle, mkdir, open, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
-import { messageOf } from '../domain/problem.ts';
+import { codeOf, messageOf } from '../domain/problem.ts';
 import type { BufferPool } from './buffer-pool.ts';
 import { type DiskBlock, encodeIndex, HEADER_BYTES, PAGE_BYTES, pageChecksums, readIndex } from './partition-file.ts';
 import { type Copy, CopyLost, CorruptBlock, measure, type Slice, type Tier } from './tier.ts';
@@ -147,10 +147,6 @@ export class DiskTier implements Tier<DiskBlock> {
     measure(copy, this);
     return copy;
   }
-}
-
-function codeOf(error: unknown): string {
-  return (error as NodeJS.ErrnoException | undefined)?.code ?? '';
 }
 
 function asLossIfProven(error: unknown): unknown {

@@ -4,7 +4,7 @@ import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';
 import type { Logger } from 'pino';
 import { Coalescer } from '../async/coalescer.ts';
-import { messageOf } from '../domain/problem.ts';
+import { codeOf, messageOf } from '../domain/problem.ts';
 
 /** Gzip is here for its checksum as much as for its size. */
 export function pack(text: string): Promise<Buffer> {
@@ -29,8 +29,8 @@ export class StoredJson {
     try {
       return parse(await unpack(await readFile(this.path)));
     } catch (error) {
-      const missing = (error as NodeJS.ErrnoException).code === 'ENOENT';
-      if (!missing) this.log.warn({ path: this.path, error: messageOf(error) }, 'ignored a file that cannot be read');
+      if (codeOf(error) !== 'ENOENT')
+        this.log.warn({ path: this.path, error: messageOf(error) }, 'ignored a file that cannot be read');
       return undefined;
     }
   }

@@ -1,4 +1,3 @@
-import type { AccessKey } from '../../api/catalog.ts';
 import { Problem } from '../../domain/problem.ts';
 import type { Snapshot, SnapshotContent } from '../../domain/snapshot.ts';
 import type { Bucket, Listing, ObjectRequest, Origin, SourceAddress } from '../../s3/bucket.ts';
@@ -27,7 +26,7 @@ export class DatasetBucket implements Bucket {
   #listed: { snapshot: Snapshot; listing: Listing } | undefined;
 
   constructor(
-    private readonly state: Uses<'entry' | 'snapshot' | 'activity' | 'meter'>,
+    private readonly state: Uses<'snapshot' | 'activity' | 'meter'>,
     private readonly coordinator: Coordinator,
     private readonly versions: VersionGuard,
     private readonly reader: ObjectReader,
@@ -41,7 +40,7 @@ export class DatasetBucket implements Bucket {
     return this.state.entry.createdAtMs;
   }
 
-  get key(): AccessKey {
+  get key(): Bucket['key'] {
     return this.state.entry.key;
   }
 

@@ -32,9 +32,7 @@ export class Loader {
   readonly #fewAtOnce = pLimit(MAX_LOADS);
 
   constructor(
-    private readonly state: Uses<
-      'uid' | 'entry' | 'level' | 'locations' | 'signal' | 'members' | 'blocks' | 'buffers' | 'meter'
-    >,
+    private readonly state: Uses<'locations' | 'members' | 'blocks' | 'buffers' | 'meter'>,
     private readonly lineage: LineageReader,
     private readonly limits: { inFlight: { runs: number }; repairThrottle: RepairThrottle },
   ) {}

@@ -26,7 +26,7 @@ const slower = (a: ServedFrom | undefined, b: ServedFrom): ServedFrom =>
 /** Sends a range of an object to a client, one slice at a time, and counts it. */
 export class ObjectReader {
   constructor(
-    private readonly state: Uses<'uid' | 'activity' | 'signal' | 'pins' | 'metrics' | 'meter'>,
+    private readonly state: Uses<'activity' | 'pins' | 'metrics' | 'meter'>,
     private readonly partitions: PartitionReader,
     private readonly lineage: LineageReader,
     private readonly outdated: OutdatedFiles,

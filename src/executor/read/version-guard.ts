@@ -32,7 +32,7 @@ export class VersionGuard {
   readonly #misses: MissLookup;
 
   constructor(
-    private readonly state: Uses<'entry' | 'source' | 'locations' | 'signal' | 'blocks'>,
+    private readonly state: Uses<'source' | 'locations' | 'blocks'>,
     private readonly parts: VersionGuardParts,
   ) {
     const { coordinator, outdated, failing } = parts;

@@ -47,9 +47,7 @@ export interface CheckpointRound {
 export class Checkpointer {
   #known: Known | undefined;
 
-  constructor(
-    private readonly state: Uses<'entry' | 'snapshot' | 'locations' | 'signal' | 'lineageSignal' | 'meter' | 'log'>,
-  ) {}
+  constructor(private readonly state: Uses<'snapshot' | 'locations' | 'meter'>) {}
 
   report(): DatasetReport['checkpoint'] {
     if (!this.#known) return undefined;

@@ -45,11 +45,7 @@ export class FileMaterializer {
   readonly #refusals = new LRUCache<string, Problem>({ max: 64, ttl: REMEMBER_REFUSAL_MS });
   readonly #fewDownloads = pLimit(MAX_DOWNLOADS);
 
-  constructor(
-    private readonly state: Uses<
-      'uid' | 'entry' | 'source' | 'signal' | 'lineageSignal' | 'spool' | 'engine' | 'oneQuery' | 'metrics' | 'meter'
-    >,
-  ) {}
+  constructor(private readonly state: Uses<'source' | 'spool' | 'engine' | 'oneQuery' | 'metrics' | 'meter'>) {}
 
   /** A change of spec or of limits may have mended what was refused. */
   forgetRefusals(): void {

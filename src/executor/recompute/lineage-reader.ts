@@ -13,7 +13,7 @@ import type { FileMaterializer } from './file-materializer.ts';
 /** The bytes of a partition that no executor holds: from the checkpoint, else from the source or the transform. */
 export class LineageReader {
   constructor(
-    private readonly state: Uses<'uid' | 'source' | 'snapshot' | 'signal' | 'members' | 'meter'>,
+    private readonly state: Uses<'source' | 'snapshot' | 'members' | 'meter'>,
     private readonly checkpoint: Checkpointer,
     private readonly materializer: FileMaterializer,
     private readonly failing: FailingFiles,

@@ -49,20 +49,7 @@ export class Coordinator {
   });
 
   constructor(
-    private readonly state: Uses<
-      | 'uid'
-      | 'entry'
-      | 'dormant'
-      | 'snapshot'
-      | 'snapshots'
-      | 'locations'
-      | 'activity'
-      | 'signal'
-      | 'lineageSignal'
-      | 'members'
-      | 'log'
-      | 'wake'
-    >,
+    private readonly state: Uses<'dormant' | 'snapshot' | 'snapshots' | 'locations' | 'activity' | 'members' | 'wake'>,
     private readonly parts: CoordinatorParts,
   ) {
     this.#role = digest(state.uid);

@@ -1,4 +1,5 @@
 import type { CatalogSource } from '../../api/catalog.ts';
+import { foldersOf } from '../../domain/folders.ts';
 import { Problem } from '../../domain/problem.ts';
 import type { SourceFile } from '../../domain/source-file.ts';
 import { openSource } from '../../sources/open-source.ts';
@@ -30,7 +31,7 @@ export async function hiddenLogs(
   for (const glob of globs) for (const file of await matching(source, glob, signal)) found.set(file.key, file);
 
   const logs = [...found.values()];
-  const folders = foldersOf(selected);
+  const folders = foldersOf(selected.map(({ key }) => key));
   const table = tablesIn(logs).find(({ folder }) => folders.has(folder));
   return table ? logs.filter(({ key }) => key.startsWith(table.folder) && !selection.wants(key)) : [];
 }
@@ -46,13 +47,4 @@ async function matching(place: CatalogSource, glob: string, signal: AbortSignal)
   } finally {
     source.close();
   }
-}
-
-/** Every folder that has one of the files somewhere under it. */
-function foldersOf(files: SourceFile[]): Set<string> {
-  const folders = new Set(['']);
-  for (const { key } of files) {
-    for (let end = key.indexOf('/'); end >= 0; end = key.indexOf('/', end + 1)) folders.add(key.slice(0, end + 1));
-  }
-  return folders;
 }

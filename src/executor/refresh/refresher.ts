@@ -40,18 +40,7 @@ export class Refresher {
 
   constructor(
     private readonly state: Uses<
-      | 'uid'
-      | 'engine'
-      | 'entry'
-      | 'level'
-      | 'source'
-      | 'snapshot'
-      | 'snapshots'
-      | 'activity'
-      | 'lineageSignal'
-      | 'members'
-      | 'settings'
-      | 'meter'
+      'engine' | 'source' | 'snapshot' | 'snapshots' | 'activity' | 'members' | 'tierSizes' | 'meter'
     >,
     private readonly parts: RefresherParts,
   ) {}
@@ -163,7 +152,7 @@ export class Refresher {
     const partitionBytes =
       before?.lineageId === entry.lineageId
         ? before.partitionBytes
-        : partitionBytesFor(this.state.level, this.state.settings());
+        : partitionBytesFor(this.state.level, this.state.tierSizes());
     return {
       ...origin,
       id,

@@ -34,7 +34,7 @@ export class SnapshotBuilder {
   readonly #previous: Snapshot | undefined;
 
   constructor(
-    private readonly state: Uses<'uid' | 'entry' | 'snapshot' | 'lineageSignal' | 'members' | 'engine' | 'meter'>,
+    private readonly state: Uses<'snapshot' | 'members' | 'engine' | 'meter'>,
     private readonly materializer: FileMaterializer,
     /** Results that are not to be kept from the previous snapshot, by key. */
     private readonly distrusted: ReadonlySet<string>,

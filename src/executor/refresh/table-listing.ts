@@ -21,11 +21,7 @@ const memories = new WeakMap<Source, Map<Parent, TableMemory>>();
 export class TableListing {
   private constructor(private readonly folders: Map<Parent, Pinned<Input>>) {}
 
-  static async pin(
-    state: Uses<'entry' | 'source' | 'lineageSignal'>,
-    materializer: FileMaterializer,
-    listed: Input[],
-  ): Promise<TableListing> {
+  static async pin(state: Uses<'source'>, materializer: FileMaterializer, listed: Input[]): Promise<TableListing> {
     const folders = new Map<Parent, Pinned<Input>>();
     for (const [parent, files] of Map.groupBy(listed, ({ table }) => table)) {
       const pinned = await pinFolder(state, materializer, parent, files);
@@ -72,7 +68,7 @@ export class TableListing {
 }
 
 async function pinFolder(
-  state: Uses<'entry' | 'source' | 'lineageSignal'>,
+  state: Uses<'source'>,
   materializer: FileMaterializer,
   parent: Parent,
   listed: Input[],

@@ -20,7 +20,7 @@ export class Inventory {
   readonly #merged = new WeakSet<Holdings>();
 
   constructor(
-    private readonly state: Uses<'uid' | 'blocks'>,
+    private readonly state: Uses<'blocks'>,
     readonly snapshot: Snapshot,
   ) {
     this.#everHeld = new Uint8Array(snapshot.partitions.length);

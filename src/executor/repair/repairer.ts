@@ -30,19 +30,7 @@ export class Repairer {
 
   constructor(
     private readonly state: Uses<
-      | 'uid'
-      | 'entry'
-      | 'level'
-      | 'caches'
-      | 'dormant'
-      | 'snapshot'
-      | 'locations'
-      | 'activity'
-      | 'members'
-      | 'blocks'
-      | 'pins'
-      | 'clear'
-      | 'wake'
+      'dormant' | 'snapshot' | 'locations' | 'activity' | 'members' | 'blocks' | 'pins' | 'clear' | 'wake'
     >,
     private readonly loader: Loader,
     private readonly outdated: OutdatedFiles,

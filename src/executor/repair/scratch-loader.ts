@@ -26,7 +26,7 @@ export class ScratchLoader {
   #round: Round | undefined;
 
   constructor(
-    private readonly state: Uses<'uid' | 'dormant' | 'snapshot' | 'snapshots' | 'spool'>,
+    private readonly state: Uses<'dormant' | 'snapshot' | 'snapshots' | 'spool'>,
     private readonly loader: Loader,
     private readonly outdated: OutdatedFiles,
   ) {}

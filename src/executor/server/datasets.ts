@@ -12,18 +12,11 @@ export class Datasets implements Buckets {
   /** The catalog in force. */
   catalog: Catalog | undefined;
   ready = false;
-  #applying: Catalog | undefined;
   #byUid = new Map<string, Dataset>();
   #byName = new Map<string, Bucket>();
   #byKey = new Map<string, Bucket>();
 
   constructor(private readonly executor: ExecutorContext) {}
-
-  get settings(): Catalog['settings'] {
-    const catalog = this.catalog ?? this.#applying;
-    if (!catalog) throw new Error('there is no dataset before the first catalog');
-    return catalog.settings;
-  }
 
   get(uid: string): Dataset | undefined {
     return this.#byUid.get(uid);
@@ -49,7 +42,6 @@ export class Datasets implements Buckets {
   async apply(catalog: Catalog): Promise<void> {
     const { metrics, dataDir } = this.executor.services;
     const [before, previous] = [this.#byUid, this.catalog];
-    this.#applying = catalog;
     const added = catalog.datasets
       .filter(({ uid }) => !before.has(uid))
       .map((entry) => new Dataset(this.executor, entry));

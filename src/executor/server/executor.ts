@@ -64,7 +64,7 @@ export async function startExecutor(options: ExecutorOptions): Promise<{ stop():
     services: {
       ...{ dataDir, blocks, spool, buffers, pins: blocks.pins, members, metrics, engine, oneQuery: pLimit(1) },
       clear: (uid) => storage.clear(uid),
-      settings: () => datasets.settings,
+      tierSizes: () => (datasets.catalog ?? catalogs.latest)?.settings ?? { memoryBytes: 0, diskBytes: 0 },
       wake: () => loop.wake(),
     },
     lanes: new Lanes(),

@@ -32,9 +32,7 @@ export function createExecutorServer(parts: ServerParts): Server {
   const { executor, catalogs, datasets, loop } = parts;
   const lookup = new Lookup(datasets, loop);
   const gateway = createS3Gateway({ buckets: datasets, log: executor.log });
-  const app = openRoutes(parts).use(
-    peerRoutes({ catalogs, datasets, members: executor.services.members, loop, lookup }),
-  );
+  const app = openRoutes(parts).use(peerRoutes(parts, lookup));
 
   const route: RequestListener = (request, response) => {
     const url = request.url ?? '';

@@ -2,7 +2,6 @@ import express, { type ErrorRequestHandler, type Router } from 'express';
 import { catalogSchema } from '../../api/catalog.ts';
 import { ROUTES } from '../../api/routes.ts';
 import { pack } from '../../storage/stored-json.ts';
-import type { Membership } from '../peers/membership.ts';
 import {
   CALL_BODIES,
   DATASETS_PREFIX,
@@ -12,24 +11,15 @@ import {
   SYNC_PATH,
 } from '../peers/protocol.ts';
 import { encodeSnapshot } from '../snapshots/snapshot-format.ts';
-import type { CatalogTracker } from './catalog-tracker.ts';
-import type { Datasets } from './datasets.ts';
+import type { ServerParts } from './http-server.ts';
 import type { Lookup } from './lookup.ts';
-import type { SyncLoop } from './sync-loop.ts';
 
 /** The largest body is a wide query's recipe, which lists every input file. */
 const MAX_BODY = '256mb';
 
-export interface PeerRouteParts {
-  catalogs: CatalogTracker;
-  datasets: Datasets;
-  members: Membership;
-  loop: SyncLoop;
-  lookup: Lookup;
-}
-
 /** The routes of peers and the operator. The caller has checked the token. */
-export function peerRoutes({ catalogs, datasets, members, loop, lookup }: PeerRouteParts): Router {
+export function peerRoutes({ executor, catalogs, datasets, loop }: ServerParts, lookup: Lookup): Router {
+  const { members } = executor.services;
   const router = express.Router();
   router.use(express.json({ limit: MAX_BODY }));
 

@@ -10,7 +10,7 @@ const NO_HOLDINGS: Holdings = new Uint8Array();
 export class Locations {
   readonly #decoded = new WeakMap<Peer, { text: string; holdings: Holdings }>();
 
-  constructor(private readonly state: Uses<'uid' | 'entry' | 'caches' | 'activity' | 'members'>) {}
+  constructor(private readonly state: Uses<'activity' | 'members'>) {}
 
   /** The dataset's reports from the reachable peers that are on the same spec. */
   peerReports(): DatasetReport[] {

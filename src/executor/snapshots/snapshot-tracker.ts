@@ -17,7 +17,7 @@ export class SnapshotTracker {
   #adoption = Promise.withResolvers<undefined>();
   readonly #catchUp = new Coalescer(() => this.#fetchNewest());
 
-  constructor(private readonly state: Uses<'uid' | 'dir' | 'entry' | 'signal' | 'members' | 'meter' | 'log' | 'wake'>) {
+  constructor(private readonly state: Uses<'dir' | 'members' | 'meter' | 'wake'>) {
     this.#file = new StoredJson(join(state.dir, 'snapshot.json.gz'), state.log);
   }
 

@@ -17,8 +17,13 @@ import { SnapshotTracker } from './snapshot-tracker.ts';
 /** Reads that began with replaced credentials get this long to finish. */
 const CLOSE_OLD_SOURCE_MS = 60_000;
 
-/** What one part of a dataset may use, by name. It can assign none of it: each piece of state has one owner. */
-export type Uses<Name extends keyof (DatasetState & Services)> = Readonly<Pick<DatasetState & Services, Name>>;
+/** What every part of a dataset may read: which dataset it is, its spec, and when to stop. */
+type Identity = 'uid' | 'entry' | 'level' | 'caches' | 'log' | 'signal' | 'lineageSignal';
+
+/** What else one part may use, by name. It can assign none of it: each piece of state has one owner. */
+export type Uses<Name extends keyof (DatasetState & Services)> = Readonly<
+  Pick<DatasetState & Services, Identity | Name>
+>;
 
 function controller(): AbortController {
   const made = new AbortController();

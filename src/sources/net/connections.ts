@@ -1,7 +1,7 @@
 import { lookup } from 'node:dns';
 import { isIP, type LookupFunction } from 'node:net';
 import { Agent, buildConnector, type Dispatcher } from 'undici';
-import { messageOf, Problem } from '../../domain/problem.ts';
+import { codeOf, messageOf, Problem } from '../../domain/problem.ts';
 import { isForbiddenAddress } from './forbidden-address.ts';
 import { type Remote, Unavailable } from './unavailable.ts';
 
@@ -78,7 +78,7 @@ const FAILURES: Record<string, string> = {
 /** Explains a failure that is not a server's answer. */
 export function connectionProblem(remote: Remote, error: unknown): Problem {
   if (error instanceof Problem) return error;
-  const code = error instanceof Error && 'code' in error ? String(error.code) : '';
+  const code = codeOf(error);
   if (UNTRUSTED_CERTIFICATE.test(code)) {
     return Problem.stalled(
       'UntrustedCertificate',

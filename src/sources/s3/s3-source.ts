@@ -1,5 +1,6 @@
 import { posix } from 'node:path';
 import type { S3Place } from '../../api/catalog.ts';
+import { folderOf } from '../../domain/folders.ts';
 import { Problem } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import type { SourceFile } from '../../domain/source-file.ts';
@@ -26,10 +27,6 @@ export function openS3Source(place: S3Place, include: string | undefined, timeou
     where: s3Label(place, place.prefix),
     include,
   });
-}
-
-export function folderOf(prefix: string): string {
-  return prefix === '' || prefix.endsWith('/') ? prefix : `${prefix}/`;
 }
 
 interface S3SourceOptions {

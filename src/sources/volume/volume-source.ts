@@ -2,12 +2,12 @@ import type { BigIntStats } from 'node:fs';
 import { type FileHandle, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import type { VolumePlace } from '../../api/catalog.ts';
-import { messageOf, Problem, SnapshotOutdated } from '../../domain/problem.ts';
+import { codeOf, messageOf, Problem, SnapshotOutdated } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import type { SourceFile } from '../../domain/source-file.ts';
 import { isPlainPath, Selection } from '../selection.ts';
 import type { FileName, ListOptions, Source } from '../source.ts';
-import { codeOf, Confinement, isMissing } from './confinement.ts';
+import { Confinement, isMissing } from './confinement.ts';
 import { fileChunks, presentBytes } from './file-chunks.ts';
 import { type Visitor, walk, walkTo } from './walk.ts';
 

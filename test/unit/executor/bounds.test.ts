@@ -1,6 +1,6 @@
 import { afterEach, expect, test, vi } from 'vitest';
 import { Lanes } from '../../../src/executor/read/lanes.ts';
-import { Pacer } from '../../../src/executor/read/repair-throttle.ts';
+import { RepairThrottle } from '../../../src/executor/read/repair-throttle.ts';
 
 const MIB = 2 ** 20;
 
@@ -19,7 +19,7 @@ test('the slices of 4,096 responses that never end add up to about 100 MiB, and 
 
 test('repairs together keep to the rate, but do not hold up a reader', async () => {
   vi.useFakeTimers();
-  const pacer = Object.assign(new Pacer(), { bytesPerSecond: MIB });
+  const pacer = Object.assign(new RepairThrottle(), { bytesPerSecond: MIB });
   await vi.advanceTimersByTimeAsync(60_000);
   let [paid, urgent] = [0, false];
   for (let repair = 0; repair < 10; repair++) void pacer.pay(MIB, () => urgent).then(() => paid++);

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { readingOf } from '../../../src/lineage/transform/table/reading.ts';
+import { readingOf } from '../../../src/tables/schema/reading.ts';
 import { type Files, openRig, type Options } from './rig.ts';
 
 const rig = await openRig();
