@@ -16,7 +16,6 @@ import { Coordinator } from '../refresh/coordinator.ts';
 import { Refresher } from '../refresh/refresher.ts';
 import { Repairer } from '../repair/repairer.ts';
 import { ScratchLoader } from '../repair/scratch-loader.ts';
-import { OutdatedFiles } from '../snapshots/outdated-files.ts';
 import type { Services } from '../snapshots/services.ts';
 import { DatasetState } from '../snapshots/state.ts';
 import type { ExecutorContext } from './context.ts';
@@ -31,7 +30,6 @@ export class Dataset {
   readonly loader: Loader;
   readonly partitions: PartitionReader;
   readonly #checkpoint: Checkpointer;
-  readonly #outdated: OutdatedFiles;
   readonly #failing: FailingFiles;
   readonly #lineage: LineageReader;
   readonly #repairer: Repairer;
@@ -39,33 +37,28 @@ export class Dataset {
   #fillBegun: string | undefined;
 
   constructor({ services, log, ...limits }: ExecutorContext, entry: CatalogDataset) {
-    const state = (this.state = DatasetState.open(entry, services, log));
+    const state = new DatasetState(entry, services, log, (file) =>
+      this.coordinator.reportOutdated(file),
+    ) as Dataset['state'];
+    this.state = state;
     const materializer = (this.materializer = new FileMaterializer(state));
     const checkpoint = (this.#checkpoint = new Checkpointer(state));
-    const current = (): Snapshot | undefined => state.snapshot;
-    const outdated = (this.#outdated = new OutdatedFiles(current, (file) => this.coordinator.reportOutdated(file)));
-    const failing = (this.#failing = new FailingFiles({
-      log: state.log,
-      current,
-      readsParents: () => state.entry.source.kind === 'datasets',
-      probe: (file) => this.#lineage.probe(file),
-      onOutdated: (file) => outdated.found(file),
-    }));
-    const refresher = new Refresher(state, { outdated, checkpoint, materializer });
-    this.coordinator = new Coordinator(state, { outdated, refresher, fileProblem: () => failing.problem });
+    const failing = (this.#failing = new FailingFiles(state, (file) => this.#lineage.probe(file)));
+    const refresher = new Refresher(state, checkpoint, materializer);
+    this.coordinator = new Coordinator(state, refresher, () => failing.problem);
     this.#lineage = new LineageReader(state, checkpoint, materializer, failing, (snapshot, partition) => {
       const { inventory } = this.#repairer;
       return inventory?.snapshot === snapshot && inventory.wasCached(partition);
     });
     this.loader = new Loader(state, this.#lineage, limits);
     this.partitions = new PartitionReader(state, this.loader, this.#lineage);
-    this.#repairer = new Repairer(state, this.loader, outdated, failing, limits.inFlight);
-    this.#scratchLoader = new ScratchLoader(state, this.loader, outdated);
+    this.#repairer = new Repairer(state, this.loader, failing, limits.inFlight);
+    this.#scratchLoader = new ScratchLoader(state, this.loader);
     this.bucket = new DatasetBucket(
       state,
       this.coordinator,
-      new VersionGuard(state, { coordinator: this.coordinator, outdated, failing, checkpoint }),
-      new ObjectReader(state, this.partitions, this.#lineage, outdated, limits.lanes),
+      new VersionGuard(state, { coordinator: this.coordinator, failing, checkpoint }),
+      new ObjectReader(state, this.partitions, this.#lineage, limits.lanes),
     );
   }
 
@@ -100,7 +93,7 @@ export class Dataset {
     const { activity, entry, snapshot } = this.state;
     for (const report of this.state.locations.peerReports()) {
       const { activeAtMs, filled } = report;
-      this.#outdated.merge(report);
+      this.state.outdated.merge(report);
       activity.touch(activeAtMs);
       // A new executor must not take a request that was carried out long ago for a fresh one.
       if (!snapshot && filled === entry.requests.fill) activity.markFilled(filled);
@@ -147,7 +140,7 @@ export class Dataset {
       dormant: dormant && snapshot !== undefined,
       cleared,
       filled,
-      outdated: this.#outdated.report(),
+      outdated: this.state.outdated.report(),
       problem: gravest([this.coordinator.problem, this.#failing.problem]),
       snapshotProblem: this.coordinator.problem,
       checkpoint: this.#checkpoint.report(),
@@ -186,7 +179,7 @@ export class Dataset {
       try {
         yield* this.partitions.whole(snapshot, partition, this.state.lineageSignal);
       } catch (error) {
-        if (error instanceof SnapshotOutdated) this.#outdated.found(partition.file);
+        if (error instanceof SnapshotOutdated) this.state.outdated.found(partition.file);
         throw error;
       }
     }

@@ -5,7 +5,6 @@ import type { ByteRange } from '../../domain/range.ts';
 import type { Partition, Snapshot } from '../../domain/snapshot.ts';
 import type { Sink, StoredObject } from '../../s3/bucket.ts';
 import type { LineageReader } from '../recompute/lineage-reader.ts';
-import type { OutdatedFiles } from '../snapshots/outdated-files.ts';
 import type { Uses } from '../snapshots/state.ts';
 import type { Lane, Lanes } from './lanes.ts';
 import type { PartitionReader, ServedSlice } from './partition-reader.ts';
@@ -26,10 +25,9 @@ const slower = (a: ServedFrom | undefined, b: ServedFrom): ServedFrom =>
 /** Sends a range of an object to a client, one slice at a time, and counts it. */
 export class ObjectReader {
   constructor(
-    private readonly state: Uses<'activity' | 'pins' | 'metrics' | 'meter'>,
+    private readonly state: Uses<'outdated' | 'activity' | 'pins' | 'metrics' | 'meter'>,
     private readonly partitions: PartitionReader,
     private readonly lineage: LineageReader,
-    private readonly outdated: OutdatedFiles,
     private readonly lanes: Lanes,
   ) {}
 
@@ -41,7 +39,7 @@ export class ObjectReader {
       const spans = snapshot.spans(object.key, range);
       for (const [at, span] of spans.entries()) await this.#send(response, span, spans[at + 1]?.partition);
     } catch (error) {
-      if (error instanceof SnapshotOutdated) this.outdated.found(object);
+      if (error instanceof SnapshotOutdated) this.state.outdated.found(object);
       throw error;
     } finally {
       response.lane.leave();

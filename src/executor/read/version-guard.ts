@@ -5,7 +5,6 @@ import type { ObjectRequest } from '../../s3/bucket.ts';
 import type { Checkpointer } from '../recompute/checkpointer.ts';
 import type { FailingFiles } from '../recompute/failing-files.ts';
 import type { Coordinator } from '../refresh/coordinator.ts';
-import type { OutdatedFiles } from '../snapshots/outdated-files.ts';
 import type { Uses } from '../snapshots/state.ts';
 import { MissLookup } from './miss-lookup.ts';
 import { VersionCheck } from './version-check.ts';
@@ -17,7 +16,6 @@ const MISS_WITHIN_MS = 2000;
 
 export interface VersionGuardParts {
   coordinator: Coordinator;
-  outdated: OutdatedFiles;
   failing: FailingFiles;
   checkpoint: Checkpointer;
 }
@@ -32,14 +30,14 @@ export class VersionGuard {
   readonly #misses: MissLookup;
 
   constructor(
-    private readonly state: Uses<'source' | 'locations' | 'blocks'>,
+    private readonly state: Uses<'outdated' | 'source' | 'locations' | 'blocks'>,
     private readonly parts: VersionGuardParts,
   ) {
-    const { coordinator, outdated, failing } = parts;
+    const { coordinator, failing } = parts;
     this.#versions = new VersionCheck({
       find: (input) => state.source.find(input, state.signal),
       onChanged: (file, error) => {
-        if (failing.failed(file, error) instanceof SnapshotOutdated) outdated.found(file);
+        if (failing.failed(file, error) instanceof SnapshotOutdated) state.outdated.found(file);
       },
     });
     this.#misses = new MissLookup({
@@ -51,7 +49,7 @@ export class VersionGuard {
 
   /** Undefined when this snapshot may answer at once. Otherwise the one that is current when it resolves does. */
   beforeRequest(snapshot: Snapshot, { key, kind }: ObjectRequest): Promise<void> | undefined {
-    const { outdated } = this.parts;
+    const { outdated } = this.state;
     const file = snapshot.file(key);
     if (!file) return this.state.entry.refreshOnMiss ? this.#misses.lookUp(key) : undefined;
     if (outdated.keys.has(key)) {
@@ -64,14 +62,14 @@ export class VersionGuard {
 
   /** A listing that is about to be replaced would give readers the old sizes for the new files. */
   beforeListing(): Promise<unknown> | undefined {
-    const { outdated, coordinator } = this.parts;
+    const { outdated } = this.state;
     const remainingMs = outdated.foundAtMs.first + HOLD_LISTINGS_MS - Date.now();
     if (remainingMs <= 0 || outdated.keys.size === 0) return undefined;
-    return coordinator.until(() => outdated.keys.size === 0, remainingMs).catch(() => undefined);
+    return this.parts.coordinator.until(() => outdated.keys.size === 0, remainingMs).catch(() => undefined);
   }
 
   #untilReplaced(key: string): Promise<void> {
-    return this.parts.coordinator.until(() => !this.parts.outdated.keys.has(key));
+    return this.parts.coordinator.until(() => !this.state.outdated.keys.has(key));
   }
 
   /** Whether reading the file could find it changed after the reader has been told its size. */

@@ -1,10 +1,10 @@
-import type { Logger } from 'pino';
 import type { ProblemReport } from '../../api/catalog.ts';
 import { backoffMs, type BackoffPolicy } from '../../domain/backoff.ts';
 import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
 import { listedButUnreadable } from '../../domain/settling.ts';
 import type { Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
 import { PeerUnavailable } from '../peers/protocol.ts';
+import type { Uses } from '../snapshots/state.ts';
 
 const TRANSIENT: BackoffPolicy = { firstMs: 1000, ceilingMs: 8000 };
 const STALLED: BackoffPolicy = { firstMs: 2000, ceilingMs: 60_000 };
@@ -18,15 +18,6 @@ interface Failure {
   checkAtMs: number;
 }
 
-export interface FailingFilesOptions {
-  log: Logger;
-  current: () => Snapshot | undefined;
-  readsParents: () => boolean;
-  /** The cheapest request that fails as a read of the file would. */
-  probe: (file: SnapshotFile) => Promise<void>;
-  onOutdated: (file: SnapshotFile) => void;
-}
-
 /** The files that this executor cannot read from lineage, each with its cause. It finds out when they are mended. */
 export class FailingFiles {
   readonly #failures = new Map<string, Failure>();
@@ -35,7 +26,11 @@ export class FailingFiles {
   #pruned: Snapshot | undefined;
   #nextCheckAtMs = 0;
 
-  constructor(private readonly options: FailingFilesOptions) {}
+  constructor(
+    private readonly state: Uses<'snapshot' | 'outdated'>,
+    /** The cheapest request that fails as a read of the file would. */
+    private readonly probe: (file: SnapshotFile) => Promise<void>,
+  ) {}
 
   /** The gravest cause, which names its file. */
   get problem(): ProblemReport | undefined {
@@ -65,7 +60,7 @@ export class FailingFiles {
       return problem;
     }
     if (problem.reason !== this.problem?.reason && !before)
-      this.options.log.warn({ key: file.key, error: problem.message }, 'cannot read from lineage');
+      this.state.log.warn({ key: file.key, error: problem.message }, 'cannot read from lineage');
     const count = (before?.count ?? 0) + 1;
     const waitMs = Math.max(backoffMs(problem.stalled ? STALLED : TRANSIENT, count), problem.retryAfterMs ?? 0);
     this.#failures.set(file.key, { file, problem, count, checkAtMs: Date.now() + waitMs });
@@ -100,11 +95,11 @@ export class FailingFiles {
 
   async #isMended({ file }: Failure): Promise<boolean> {
     try {
-      await this.options.probe(file);
+      await this.probe(file);
       this.succeeded(file);
       return true;
     } catch (error) {
-      if (this.failed(file, error) instanceof SnapshotOutdated) this.options.onOutdated(file);
+      if (this.failed(file, error) instanceof SnapshotOutdated) this.state.outdated.found(file);
       return false;
     }
   }
@@ -114,17 +109,17 @@ export class FailingFiles {
     this.#current();
     const first = this.#outdated.get(file.key) ?? { file, atMs: Date.now() };
     this.#outdated.set(file.key, first);
-    if ((this.options.current()?.header.listedAtMs ?? 0) <= first.atMs) return error;
-    return listedButUnreadable(error.message, this.options.readsParents());
+    if ((this.state.snapshot?.header.listedAtMs ?? 0) <= first.atMs) return error;
+    return listedButUnreadable(error.message, this.state.entry.source.kind === 'datasets');
   }
 
   #isCurrent(file: SnapshotFile): boolean {
-    const now = this.options.current()?.file(file.key);
+    const now = this.state.snapshot?.file(file.key);
     return now?.etag === file.etag && now.result?.recipeId === file.result?.recipeId;
   }
 
   #current(): Map<string, Failure> {
-    const snapshot = this.options.current();
+    const snapshot = this.state.snapshot;
     if (snapshot === this.#pruned) return this.#failures;
     this.#pruned = snapshot;
     for (const { file } of [...this.#failures.values(), ...this.#outdated.values()]) {

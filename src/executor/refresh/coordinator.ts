@@ -7,7 +7,7 @@ import { Problem, reportOf, SnapshotOutdated } from '../../domain/problem.ts';
 import { type RefreshCause, scheduledRefresh } from '../../domain/refresh.ts';
 import { LISTED_BUT_UNREADABLE, SOURCE_CHANGING } from '../../domain/settling.ts';
 import { type EnsureRequest, PeerUnavailable } from '../peers/protocol.ts';
-import type { FileVersion, OutdatedFiles } from '../snapshots/outdated-files.ts';
+import type { FileVersion } from '../snapshots/outdated-files.ts';
 import type { Uses } from '../snapshots/state.ts';
 import type { Refresher } from './refresher.ts';
 
@@ -22,13 +22,6 @@ const RELIST_ON_OVERFLOW_MS = 30_000;
 /** Longer than the gateway keeps a request waiting. */
 const READER_WAIT_MS = 25_000;
 const WAITER_POLL_MS = 500;
-
-export interface CoordinatorParts {
-  outdated: OutdatedFiles;
-  refresher: Refresher;
-  /** Why this executor cannot read some file of the snapshot, if it cannot. */
-  fileProblem: () => ProblemReport | undefined;
-}
 
 /**
  * Decides when a dataset gets a new snapshot. One executor, its leader, does so, chosen by rendezvous hashing. Should two
@@ -49,8 +42,12 @@ export class Coordinator {
   });
 
   constructor(
-    private readonly state: Uses<'dormant' | 'snapshot' | 'snapshots' | 'locations' | 'activity' | 'members' | 'wake'>,
-    private readonly parts: CoordinatorParts,
+    private readonly state: Uses<
+      'outdated' | 'dormant' | 'snapshot' | 'snapshots' | 'locations' | 'activity' | 'members' | 'wake'
+    >,
+    private readonly refresher: Refresher,
+    /** Why this executor cannot read some file of the snapshot, if it cannot. */
+    private readonly fileProblem: () => ProblemReport | undefined,
   ) {
     this.#role = digest(state.uid);
   }
@@ -72,7 +69,7 @@ export class Coordinator {
     const cause = this.leads ? this.#cause() : undefined;
     if (cause === undefined) {
       this.#failure = undefined;
-      this.parts.refresher.reset();
+      this.refresher.reset();
     } else if (this.#mayBuild() && !this.#backingOff(cause)) {
       void this.#build(cause);
     }
@@ -117,7 +114,7 @@ export class Coordinator {
     const { state } = this;
     await this.state.snapshots.catchUp();
     if (outdated) {
-      this.parts.outdated.add(outdated);
+      this.state.outdated.add(outdated);
       this.tick();
     } else if (missing !== undefined && state.snapshot) {
       await this.#listFor(missing);
@@ -176,10 +173,10 @@ export class Coordinator {
     const { header } = snapshot;
     const scheduled = scheduledRefresh(entry, header, dormant, Date.now());
     if (scheduled === 'requested') return scheduled;
-    const byReader = this.parts.outdated.keys.size > 0 ? 'outdated' : this.#missedAtMs > header.listedAtMs && 'missed';
+    const byReader = this.state.outdated.keys.size > 0 ? 'outdated' : this.#missedAtMs > header.listedAtMs && 'missed';
     if (byReader && (!scheduled || Date.now() >= this.#fruitless.retryAtMs)) return byReader;
     if (scheduled || Date.now() - header.listedAtMs < RELIST_UNREADABLE_MS) return scheduled;
-    const problems = [this.parts.fileProblem(), ...this.state.locations.peerReports().map(({ problem }) => problem)];
+    const problems = [this.fileProblem(), ...this.state.locations.peerReports().map(({ problem }) => problem)];
     return problems.some((problem) => problem?.reason === LISTED_BUT_UNREADABLE) ? 'interval' : undefined;
   }
 
@@ -197,7 +194,7 @@ export class Coordinator {
   #build(cause: RefreshCause): Promise<void> {
     const { entry, lineageSignal, wake, snapshot } = this.state;
     const startedAtMs = Date.now();
-    return (this.#building ??= this.parts.refresher
+    return (this.#building ??= this.refresher
       .refresh(cause, this.#isActedOn())
       .then(
         (made) => {

@@ -16,7 +16,6 @@ import { tableHeader } from '../../domain/table-header.ts';
 import { readingOf } from '../../tables/schema/reading.ts';
 import type { Checkpointer } from '../recompute/checkpointer.ts';
 import type { FileMaterializer } from '../recompute/file-materializer.ts';
-import type { OutdatedFiles } from '../snapshots/outdated-files.ts';
 import type { Uses } from '../snapshots/state.ts';
 import { type Built, SnapshotBuilder } from './snapshot-builder.ts';
 import { TableListing } from './table-listing.ts';
@@ -28,21 +27,16 @@ const MAX_CHANGING_NAMED = 3;
 
 type Origin = Pick<SnapshotHeader, 'createdAtMs' | 'listedAtMs' | 'parentSnapshots'>;
 
-export interface RefresherParts {
-  outdated: OutdatedFiles;
-  checkpoint: Checkpointer;
-  materializer: FileMaterializer;
-}
-
 /** Makes a dataset's next snapshot, from its checkpoint or from a settled listing of its source, and publishes it. */
 export class Refresher {
   #settling: { request: string; listings: Settling } | undefined;
 
   constructor(
     private readonly state: Uses<
-      'engine' | 'source' | 'snapshot' | 'snapshots' | 'activity' | 'members' | 'tierSizes' | 'meter'
+      'outdated' | 'engine' | 'source' | 'snapshot' | 'snapshots' | 'activity' | 'members' | 'tierSizes' | 'meter'
     >,
-    private readonly parts: RefresherParts,
+    private readonly checkpoint: Checkpointer,
+    private readonly materializer: FileMaterializer,
   ) {}
 
   /** Forgets the listings that have been seen since the last snapshot. */
@@ -55,7 +49,7 @@ export class Refresher {
     const { state } = this;
     const { entry, lineageSignal: signal } = state;
     const isFirst = state.snapshot?.header.lineageId !== entry.lineageId;
-    const restored = isFirst ? await this.parts.checkpoint.restore() : undefined;
+    const restored = isFirst ? await this.checkpoint.restore() : undefined;
     const listedAtMs = Date.now();
     const made = restored ? undefined : await this.#fromSource(entry, cause, acted);
     const built = restored ? { ...restored.header, content: restored.content } : made?.built;
@@ -92,12 +86,10 @@ export class Refresher {
           throw error;
         });
       listing = listings.accept(files, this.#baseline(), cause, Date.now());
-      return TableListing.pin(state, this.parts.materializer, listing.files);
+      return TableListing.pin(state, this.materializer, listing.files);
     };
     try {
-      const built = await new SnapshotBuilder(state, this.parts.materializer, this.parts.outdated.keys, list).build(
-        acted,
-      );
+      const built = await new SnapshotBuilder(state, this.materializer, list).build(acted);
       if (!built || !listing) return undefined;
       if (built.content.query) built.content.query.successMarkers = successMarkersOf(listing.files);
       return { built, listing };
@@ -123,7 +115,7 @@ export class Refresher {
   }
 
   async #letRangesFail(signal: AbortSignal): Promise<void> {
-    const { outdated } = this.parts;
+    const { outdated } = this.state;
     const latestMs = Date.now() + MAX_HOLD_MS;
     while (outdated.keys.size > 0) {
       const waitMs = Math.min(outdated.foundAtMs.last + REFUSE_RANGES_MS, latestMs) - Date.now();

@@ -34,10 +34,8 @@ export class SnapshotBuilder {
   readonly #previous: Snapshot | undefined;
 
   constructor(
-    private readonly state: Uses<'snapshot' | 'members' | 'engine' | 'meter'>,
+    private readonly state: Uses<'outdated' | 'snapshot' | 'members' | 'engine' | 'meter'>,
     private readonly materializer: FileMaterializer,
-    /** Results that are not to be kept from the previous snapshot, by key. */
-    private readonly distrusted: ReadonlySet<string>,
     private readonly listSource: () => Promise<TableListing>,
   ) {
     this.#entry = state.entry;
@@ -153,7 +151,7 @@ export class SnapshotBuilder {
   ): Promise<{ file: SnapshotFile; columns: Computed['columns'] }> {
     const [key, id] = [resultKey(input), recipeId(recipe)];
     const old = this.#previous?.file(key);
-    if (old?.result?.recipeId === id && !this.distrusted.has(key))
+    if (old?.result?.recipeId === id && !this.state.outdated.keys.has(key))
       return { file: old, columns: this.#previous?.header.table?.columns ?? [] };
     const { size, sha256, rows, columns } = await this.#delegate(input, 'compute', { recipe }, () =>
       this.materializer.compute(recipe),

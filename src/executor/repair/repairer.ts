@@ -7,7 +7,6 @@ import { unusedPartitions } from '../../domain/table-header.ts';
 import type { Peer } from '../peers/peer.ts';
 import type { Loader } from '../read/loader.ts';
 import type { FailingFiles } from '../recompute/failing-files.ts';
-import type { OutdatedFiles } from '../snapshots/outdated-files.ts';
 import type { Uses } from '../snapshots/state.ts';
 import { Backlog } from './backlog.ts';
 import { Inventory } from './inventory.ts';
@@ -30,10 +29,9 @@ export class Repairer {
 
   constructor(
     private readonly state: Uses<
-      'dormant' | 'snapshot' | 'locations' | 'activity' | 'members' | 'blocks' | 'pins' | 'clear' | 'wake'
+      'outdated' | 'dormant' | 'snapshot' | 'locations' | 'activity' | 'members' | 'blocks' | 'pins' | 'clear' | 'wake'
     >,
     private readonly loader: Loader,
-    private readonly outdated: OutdatedFiles,
     private readonly failing: FailingFiles,
     inFlight: { background: number },
   ) {
@@ -165,7 +163,7 @@ export class Repairer {
 
   /** Files that are known to fail wait until they are mended, and those that may be archived go last. */
   #loadable(partitions: Partition[]): Partition[] {
-    const hopeful = partitions.filter(({ file }) => !this.failing.has(file) && !this.outdated.keys.has(file.key));
+    const hopeful = partitions.filter(({ file }) => !this.failing.has(file) && !this.state.outdated.keys.has(file.key));
     const { now = [], last = [] } = Object.groupBy(hopeful, ({ file }) =>
       ARCHIVED.has(file.storageClass) ? 'last' : 'now',
     );
@@ -176,7 +174,7 @@ export class Repairer {
     try {
       await this.loader.begin(snapshot, partition).done;
     } catch (error) {
-      if (error instanceof SnapshotOutdated) this.outdated.found(partition.file);
+      if (error instanceof SnapshotOutdated) this.state.outdated.found(partition.file);
       throw error;
     }
   }

@@ -4,7 +4,6 @@ import type { Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
 import type { SpoolEntry } from '../../storage/spool.ts';
 import type { Loader } from '../read/loader.ts';
 import { spoolIdOf } from '../recompute/file-materializer.ts';
-import type { OutdatedFiles } from '../snapshots/outdated-files.ts';
 import type { Uses } from '../snapshots/state.ts';
 
 const MAX_DELIVERIES = 4;
@@ -26,9 +25,8 @@ export class ScratchLoader {
   #round: Round | undefined;
 
   constructor(
-    private readonly state: Uses<'dormant' | 'snapshot' | 'snapshots' | 'spool'>,
+    private readonly state: Uses<'outdated' | 'dormant' | 'snapshot' | 'snapshots' | 'spool'>,
     private readonly loader: Loader,
-    private readonly outdated: OutdatedFiles,
   ) {}
 
   tick(): void {
@@ -65,7 +63,7 @@ export class ScratchLoader {
       if (complete) this.state.spool.remove(entry);
     } catch (error) {
       // Any other failure is reported by the executor that was loading.
-      if (error instanceof SnapshotOutdated) this.outdated.found(file);
+      if (error instanceof SnapshotOutdated) this.state.outdated.found(file);
     }
   }
 }

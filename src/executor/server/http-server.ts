@@ -1,5 +1,6 @@
+import { timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
-import { createServer, type RequestListener, type Server } from 'node:http';
+import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
 import express from 'express';
 import { LARDER_PREFIX, ROUTES } from '../../api/routes.ts';
 import { within } from '../../async/deadline.ts';
@@ -13,7 +14,6 @@ import { Lookup } from './lookup.ts';
 import { peerRoutes } from './peer-routes.ts';
 import { sendText, serveSlice } from './slice-route.ts';
 import type { SyncLoop } from './sync-loop.ts';
-import { hasToken } from './token.ts';
 
 /** Longer than S3 clients keep an idle connection, so that it is they who close it. */
 const KEEP_ALIVE_MS = 125_000;
@@ -77,4 +77,10 @@ function openRoutes({ executor: { services, storage }, datasets, loop }: ServerP
     response.end(await metrics.render({ tiers: storage.report(), datasets: levels }));
   });
   return app;
+}
+
+function hasToken(request: IncomingMessage, token: string | undefined): boolean {
+  if (token === undefined) return false;
+  const [given, wanted] = [Buffer.from(request.headers.authorization ?? ''), Buffer.from(`Bearer ${token}`)];
+  return given.length === wanted.length && timingSafeEqual(given, wanted);
 }

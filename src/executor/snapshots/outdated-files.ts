@@ -1,5 +1,6 @@
 import type { DatasetReport } from '../../api/report.ts';
-import type { Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
+import type { SnapshotFile } from '../../domain/snapshot.ts';
+import type { Uses } from './state.ts';
 
 export type FileVersion = Pick<SnapshotFile, 'key' | 'etag'>;
 
@@ -13,7 +14,7 @@ export class OutdatedFiles {
   #foundAtMs = { first: 0, last: 0 };
 
   constructor(
-    private readonly current: () => Snapshot | undefined,
+    private readonly state: Uses<'snapshot'>,
     /** Called for each file that this executor is the first to find. */
     private readonly onFound: (file: FileVersion) => void,
   ) {}
@@ -34,11 +35,11 @@ export class OutdatedFiles {
 
   /** False if it is known already, or is not the current snapshot's version of the file. */
   add({ key, etag }: FileVersion): boolean {
-    return this.current()?.file(key)?.etag === etag && this.#add(key);
+    return this.state.snapshot?.file(key)?.etag === etag && this.#add(key);
   }
 
   merge({ snapshot, outdated = [] }: DatasetReport): void {
-    if (snapshot?.sequence === this.current()?.header.sequence) for (const key of outdated) this.#add(key);
+    if (snapshot?.sequence === this.state.snapshot?.header.sequence) for (const key of outdated) this.#add(key);
   }
 
   report(): string[] | undefined {
@@ -54,7 +55,7 @@ export class OutdatedFiles {
   }
 
   #currentKeys(): Set<string> {
-    const sequence = this.current()?.header.sequence;
+    const sequence = this.state.snapshot?.header.sequence;
     if (sequence !== this.#sequence) [this.#sequence, this.#keys] = [sequence, new Set()];
     return this.#keys;
   }

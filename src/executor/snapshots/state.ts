@@ -11,6 +11,7 @@ import { StoredJson } from '../../storage/stored-json.ts';
 import type { Meter } from '../metrics/meter.ts';
 import { Activity } from './activity.ts';
 import { Locations } from './locations.ts';
+import { type FileVersion, OutdatedFiles } from './outdated-files.ts';
 import type { Services } from './services.ts';
 import { SnapshotTracker } from './snapshot-tracker.ts';
 
@@ -44,14 +45,16 @@ export class DatasetState {
   readonly activity: Activity;
   readonly snapshots: SnapshotTracker;
   readonly locations: Locations;
+  readonly outdated: OutdatedFiles;
   source: Source;
   readonly #life = controller();
   #lineage = controller();
 
-  private constructor(
+  constructor(
     public entry: CatalogDataset,
     services: Services,
     log: Logger,
+    onOutdated: (file: FileVersion) => void,
   ) {
     const state = Object.assign(this, services);
     this.uid = entry.uid;
@@ -61,11 +64,8 @@ export class DatasetState {
     this.activity = new Activity(new StoredJson(join(this.dir, 'activity.json.gz'), this.log));
     this.snapshots = new SnapshotTracker(state);
     this.locations = new Locations(state);
+    this.outdated = new OutdatedFiles(state, onOutdated);
     this.source = openSource(entry.source, entry.include);
-  }
-
-  static open(entry: CatalogDataset, services: Services, log: Logger): DatasetState & Services {
-    return new DatasetState(entry, services, log) as DatasetState & Services;
   }
 
   /** Always of the entry's source, though perhaps of an earlier transform. */
