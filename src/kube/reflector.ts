@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { backoffMs } from '../domain/backoff.ts';
+import { API_BACKOFF, backoffMs } from '../domain/backoff.ts';
 import { messageOf } from '../domain/problem.ts';
-import { API_BACKOFF } from './backoff.ts';
 import type { Cache } from './cache.ts';
 import type { KubeClient, Selection } from './client.ts';
 import type { Kind, Stored } from './kinds.ts';

@@ -1,5 +1,4 @@
-import { backoffMs } from '../domain/backoff.ts';
-import { API_BACKOFF } from './backoff.ts';
+import { API_BACKOFF, backoffMs } from '../domain/backoff.ts';
 
 /** What a piece of work asks for when it ends well: nothing, or another turn after this long. */
 export type Outcome = { againInMs: number } | undefined;

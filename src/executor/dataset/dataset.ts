@@ -1,12 +1,16 @@
+import type { Logger } from 'pino';
 import type { CatalogDataset } from '../../api/catalog.ts';
 import type { DatasetReport } from '../../api/report.ts';
 import { gravest } from '../../domain/dataset-verdicts.ts';
 import { isHeld } from '../../domain/holdings.ts';
 import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
+import type { Storage } from '../../storage/storage.ts';
+import type { Lanes } from '../read/lanes.ts';
 import { Loader } from '../read/loader.ts';
 import { ObjectReader } from '../read/object-reader.ts';
 import { PartitionReader } from '../read/partition-reader.ts';
+import type { RepairThrottle } from '../read/repair-throttle.ts';
 import { VersionGuard } from '../read/version-guard.ts';
 import { Checkpointer } from '../recompute/checkpointer.ts';
 import { FailingFiles } from '../recompute/failing-files.ts';
@@ -18,8 +22,18 @@ import { Repairer } from '../repair/repairer.ts';
 import { ScratchLoader } from '../repair/scratch-loader.ts';
 import type { Services } from '../snapshots/services.ts';
 import { DatasetState } from '../snapshots/state.ts';
-import type { ExecutorContext } from './context.ts';
 import { DatasetBucket } from './dataset-bucket.ts';
+
+/** All that an executor assembles its datasets from. */
+export interface ExecutorContext {
+  readonly log: Logger;
+  readonly storage: Storage;
+  readonly services: Services;
+  readonly lanes: Lanes;
+  readonly repairThrottle: RepairThrottle;
+  /** Ranges being fetched, which `Load` counts, and the weight of background tasks, which `Backlog` counts. */
+  readonly inFlight: { runs: number; background: number };
+}
 
 /** One dataset on one executor: its parts, and the order in which they follow the catalog and the peers. */
 export class Dataset {
@@ -57,7 +71,7 @@ export class Dataset {
     this.bucket = new DatasetBucket(
       state,
       this.coordinator,
-      new VersionGuard(state, { coordinator: this.coordinator, failing, checkpoint }),
+      new VersionGuard(state, this.coordinator, checkpoint, failing),
       new ObjectReader(state, this.partitions, this.#lineage, limits.lanes),
     );
   }

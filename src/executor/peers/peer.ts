@@ -21,12 +21,6 @@ const HEARTBEAT_TIMEOUT_MS = 3000;
 /** Reads avoid a silent peer at once. Its listings and queries, which are costly to restart, stay with it for this long. */
 const PRESENT_MS = 3000;
 
-export interface PeerOptions {
-  self: string;
-  token: () => string;
-  log: Logger;
-}
-
 /** Another executor of the cluster: what it last reported, whether it answers, and calls to it. */
 export class Peer {
   readonly slices: SliceClient;
@@ -43,7 +37,7 @@ export class Peer {
 
   constructor(
     public member: Member,
-    private readonly options: PeerOptions,
+    private readonly options: { self: string; token: () => string; log: Logger },
   ) {
     this.#http = new Pool(member.endpoint, { headersTimeout: 0, connect: { timeout: HEARTBEAT_TIMEOUT_MS } });
     this.slices = new SliceClient(member.name, member.endpoint, options.token, (error) => this.#failed(error));

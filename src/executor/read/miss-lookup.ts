@@ -1,18 +1,11 @@
 import { LRUCache } from 'lru-cache';
+import type { Coordinator } from '../refresh/coordinator.ts';
 
 const LOOKUPS_PER_SECOND = 20;
 const BURST = 200;
 const ABSENT_FOR_MS = 2000;
 /** A key that a server gives but does not list would otherwise cause a listing at each miss. */
 const UNLISTED_FOR_MS = 60_000;
-
-export interface MissLookupOptions {
-  existsInSource: (key: string) => Promise<boolean>;
-  /** Resolves once the source has been listed again, and says whether the snapshot now has the key. */
-  refreshFor: (key: string) => Promise<boolean>;
-  /** Misses came faster than they may be looked up, so one of them may have been a new file. */
-  onOverflow: () => void;
-}
 
 /** `refresh.onMiss`: looks in the source for a key that the snapshot lacks. Clients probe for absent keys all the time. */
 export class MissLookup {
@@ -21,7 +14,10 @@ export class MissLookup {
   #allowance = BURST;
   #allowanceAtMs = Date.now();
 
-  constructor(private readonly options: MissLookupOptions) {}
+  constructor(
+    private readonly existsInSource: (key: string) => Promise<boolean>,
+    private readonly coordinator: Coordinator,
+  ) {}
 
   /** Resolves when the snapshot has the key, or the source has not. Undefined when the snapshot's answer stands. */
   lookUp(key: string): Promise<void> | undefined {
@@ -34,7 +30,8 @@ export class MissLookup {
     const known = this.#absent.get(key);
     if (known === 'unlisted' || (known && this.#allowance < BURST * 0.9)) return undefined;
     if (this.#allowance < 1) {
-      this.options.onOverflow();
+      // One of the misses that go unanswered may have been a new file.
+      this.coordinator.refreshLater();
       return undefined;
     }
     this.#allowance--;
@@ -44,7 +41,7 @@ export class MissLookup {
   }
 
   async #look(key: string): Promise<void> {
-    if (!(await this.options.existsInSource(key))) this.#absent.set(key, 'absent');
-    else if (!(await this.options.refreshFor(key))) this.#absent.set(key, 'unlisted', { ttl: UNLISTED_FOR_MS });
+    if (!(await this.existsInSource(key))) this.#absent.set(key, 'absent');
+    else if (!(await this.coordinator.refreshFor(key))) this.#absent.set(key, 'unlisted', { ttl: UNLISTED_FOR_MS });
   }
 }

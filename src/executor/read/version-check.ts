@@ -1,25 +1,24 @@
 import { LATE, within } from '../../async/deadline.ts';
 import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
 import type { Input, SnapshotFile } from '../../domain/snapshot.ts';
-import type { SourceFile } from '../../domain/source-file.ts';
 import { isPlainPath } from '../../sources/selection.ts';
+import type { FailingFiles } from '../recompute/failing-files.ts';
+import type { Uses } from '../snapshots/state.ts';
 
 /** pyarrow gives up on a request after 3 s, and the wait for a new snapshot may follow. */
 const ANSWER_WITHIN_MS = 1500;
 /** A source that has not answered is not asked for this long, so that readers do not each wait for it. */
 const LEAVE_ALONE_MS = 5000;
 
-export interface VersionCheckOptions {
-  find: (input: Input) => Promise<SourceFile | undefined>;
-  onChanged: (file: SnapshotFile, error: SnapshotOutdated) => void;
-}
-
 /** Asks the source whether a file is still the version that the snapshot pinned, before a reader relies on its size. */
 export class VersionCheck {
   readonly #asking = new Map<SnapshotFile, Promise<void>>();
   #leftAloneUntilMs = 0;
 
-  constructor(private readonly options: VersionCheckOptions) {}
+  constructor(
+    private readonly state: Uses<'source' | 'outdated'>,
+    private readonly failing: FailingFiles,
+  ) {}
 
   /** Never rejects: if the source cannot say, the snapshot stands. Undefined when there is nothing to wait for. */
   ask(file: SnapshotFile): Promise<void> | undefined {
@@ -45,8 +44,9 @@ export class VersionCheck {
   }
 
   async #compare(file: SnapshotFile, input: Input): Promise<void> {
-    const now = await this.options.find(input);
+    const now = await this.state.source.find(input, this.state.signal);
     if (now?.version === input.version) return;
-    this.options.onChanged(file, new SnapshotOutdated(`"${input.key}" has changed or gone since it was listed.`));
+    const error = new SnapshotOutdated(`"${input.key}" has changed or gone since it was listed.`);
+    if (this.failing.failed(file, error) instanceof SnapshotOutdated) this.state.outdated.found(file);
   }
 }

@@ -14,12 +14,6 @@ const HOLD_LISTINGS_MS = 5000;
 /** A miss is answered from the snapshot if the source takes longer than this to say. */
 const MISS_WITHIN_MS = 2000;
 
-export interface VersionGuardParts {
-  coordinator: Coordinator;
-  failing: FailingFiles;
-  checkpoint: Checkpointer;
-}
-
 /**
  * Keeps a read of several requests on one version of its file. Clients take a size from a HEAD or a listing and then
  * ask for ranges, mostly without If-Match. So a range of a changed file is refused, and the requests with which a read
@@ -31,20 +25,12 @@ export class VersionGuard {
 
   constructor(
     private readonly state: Uses<'outdated' | 'source' | 'locations' | 'blocks'>,
-    private readonly parts: VersionGuardParts,
+    private readonly coordinator: Coordinator,
+    private readonly checkpoint: Checkpointer,
+    failing: FailingFiles,
   ) {
-    const { coordinator, failing } = parts;
-    this.#versions = new VersionCheck({
-      find: (input) => state.source.find(input, state.signal),
-      onChanged: (file, error) => {
-        if (failing.failed(file, error) instanceof SnapshotOutdated) state.outdated.found(file);
-      },
-    });
-    this.#misses = new MissLookup({
-      existsInSource: (key) => this.#existsInSource(key),
-      refreshFor: (key) => coordinator.refreshFor(key),
-      onOverflow: () => coordinator.refreshLater(),
-    });
+    this.#versions = new VersionCheck(state, failing);
+    this.#misses = new MissLookup((key) => this.#existsInSource(key), coordinator);
   }
 
   /** Undefined when this snapshot may answer at once. Otherwise the one that is current when it resolves does. */
@@ -65,11 +51,11 @@ export class VersionGuard {
     const { outdated } = this.state;
     const remainingMs = outdated.foundAtMs.first + HOLD_LISTINGS_MS - Date.now();
     if (remainingMs <= 0 || outdated.keys.size === 0) return undefined;
-    return this.parts.coordinator.until(() => outdated.keys.size === 0, remainingMs).catch(() => undefined);
+    return this.coordinator.until(() => outdated.keys.size === 0, remainingMs).catch(() => undefined);
   }
 
   #untilReplaced(key: string): Promise<void> {
-    return this.parts.coordinator.until(() => !this.state.outdated.keys.has(key));
+    return this.coordinator.until(() => !this.state.outdated.keys.has(key));
   }
 
   /** Whether reading the file could find it changed after the reader has been told its size. */
@@ -84,7 +70,7 @@ export class VersionGuard {
           !blocks.holds(partition.id) && this.state.locations.holdersOf(snapshot, partition).length === 0,
       );
     if (firstUncached < (kind === 'whole' ? 1 : 0)) return false;
-    return this.parts.checkpoint.report()?.written !== snapshot.header.id;
+    return this.checkpoint.report()?.written !== snapshot.header.id;
   }
 
   async #existsInSource(key: string): Promise<boolean> {

@@ -3,7 +3,6 @@ import { createReadStream, createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
-import type { Column } from '../../api/persisted-dataset.ts';
 import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import { inputId, isPinned, type Recipe, recipeFor, recipeId } from '../../domain/recipe.ts';
@@ -11,6 +10,7 @@ import type { Input, Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
 import { readChanging } from '../../sources/changing-file.ts';
 import type { SpoolEntry } from '../../storage/spool.ts';
 import type { Slice } from '../../storage/tier.ts';
+import type { QueryResult } from '../../transform/engine.ts';
 import type { Uses } from '../snapshots/state.ts';
 import { noteGarbage } from './garbage.ts';
 
@@ -19,12 +19,7 @@ const RESERVE_STEP_BYTES = 4 * 2 ** 20;
 /** A query or a file that DuckDB refused would be refused again, so retries of a snapshot do not run it for a while. */
 const REMEMBER_REFUSAL_MS = 600_000;
 
-export interface Computed {
-  size: number;
-  sha256: string;
-  rows: number;
-  columns: Column[];
-}
+export type Computed = QueryResult & { size: number; sha256: string };
 
 /** The name in scratch space of a file that is made whole. */
 export function spoolIdOf(sourceId: string, { result, input }: SnapshotFile): string | undefined {

@@ -3,8 +3,7 @@ import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Catalog } from '../../api/catalog.ts';
 import type { Bucket, Buckets } from '../../s3/bucket.ts';
-import type { ExecutorContext } from '../dataset/context.ts';
-import { Dataset } from '../dataset/dataset.ts';
+import { Dataset, type ExecutorContext } from '../dataset/dataset.ts';
 import { datasetsDir } from '../snapshots/state.ts';
 
 /** The datasets that this executor serves, kept in step with the catalog. */

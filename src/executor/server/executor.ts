@@ -6,7 +6,7 @@ import type { Logger } from 'pino';
 import { within } from '../../async/deadline.ts';
 import { Storage } from '../../storage/storage.ts';
 import { createTransformEngine } from '../../transform/create-engine.ts';
-import type { ExecutorContext } from '../dataset/context.ts';
+import type { ExecutorContext } from '../dataset/dataset.ts';
 import { ExecutorMetrics } from '../metrics/metrics.ts';
 import { Membership } from '../peers/membership.ts';
 import { Lanes } from '../read/lanes.ts';

@@ -6,7 +6,7 @@ import { LARDER_PREFIX, ROUTES } from '../../api/routes.ts';
 import { within } from '../../async/deadline.ts';
 import { MAX_CONNECTIONS, MAX_HEADER_BYTES } from '../../domain/limits.ts';
 import { createS3Gateway } from '../../s3/gateway.ts';
-import type { ExecutorContext } from '../dataset/context.ts';
+import type { ExecutorContext } from '../dataset/dataset.ts';
 import { SLICE_PREFIX } from '../peers/protocol.ts';
 import type { CatalogTracker } from './catalog-tracker.ts';
 import type { Datasets } from './datasets.ts';

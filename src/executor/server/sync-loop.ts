@@ -1,7 +1,7 @@
 import { type ExecutorReport, PEER_PROTOCOL } from '../../api/report.ts';
 import { Coalescer } from '../../async/coalescer.ts';
 import { messageOf } from '../../domain/problem.ts';
-import type { ExecutorContext } from '../dataset/context.ts';
+import type { ExecutorContext } from '../dataset/dataset.ts';
 import type { CatalogTracker } from './catalog-tracker.ts';
 import type { Datasets } from './datasets.ts';
 
