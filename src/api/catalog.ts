@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { requestsSchema } from './persisted-dataset.ts';
 import { readOptionsSchema } from './read-options.ts';
 import { STORAGE_LEVEL_NAMES } from './storage-level.ts';
+import { writtenSourceSchema } from './writes.ts';
 
 export const CATALOG_FORMAT = 1;
 
@@ -47,6 +48,7 @@ const sourceSchema = z.discriminatedUnion('kind', [
   volumeSchema,
   z.object({ kind: z.literal('http'), urls: z.array(z.string()) }),
   z.object({ kind: z.literal('datasets'), parents: z.array(parentSchema) }),
+  writtenSourceSchema,
   blockedSchema,
 ]);
 export type CatalogSource = z.infer<typeof sourceSchema>;
@@ -104,6 +106,8 @@ export const catalogSchema = z.object({
   cluster: z.object({ name: z.string(), namespace: z.string() }),
   /** The bearer token of the routes under /_larder/ that readers may not use. */
   token: z.string().min(16),
+  /** The bearer token that opens the datasets which the Python client's `persist` made. */
+  persistToken: z.string().optional(),
   members: z.array(memberSchema),
   settings: z.object({
     memoryBytes: z.number(),

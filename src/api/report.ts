@@ -3,6 +3,7 @@ import { problemSchema } from './catalog.ts';
 import { columnSchema, sourceTableSchema } from './persisted-dataset.ts';
 import { readingSchema } from './reading.ts';
 import { tableFolderSchema } from './table-header.ts';
+import { writesReportSchema } from './writes.ts';
 
 export const SERVED_FROM = ['memory', 'disk', 'peer', 'source'] as const;
 export type ServedFrom = (typeof SERVED_FROM)[number];
@@ -85,6 +86,7 @@ const datasetReportSchema = z.object({
   checkpoint: z
     .object({ written: z.string().optional(), problem: problemSchema.optional(), warning: problemSchema.optional() })
     .optional(),
+  writes: writesReportSchema.optional(),
   usage: usageSchema,
 });
 export type DatasetReport = z.infer<typeof datasetReportSchema>;

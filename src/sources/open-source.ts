@@ -1,4 +1,5 @@
 import type { CatalogSource } from '../api/catalog.ts';
+import { DATA_LOST } from '../domain/written.ts';
 import { COMPUTE_TIMEOUTS, type Timeouts, STORE_TIMEOUTS } from './net/timeouts.ts';
 import { ParentsSource } from './s3/parents-source.ts';
 import { openS3Source } from './s3/s3-source.ts';
@@ -17,8 +18,9 @@ export function openSource(source: CatalogSource, include: string | undefined, t
       return new ParentsSource(source.parents, include, timeouts ?? COMPUTE_TIMEOUTS);
     case 'volume':
       return new VolumeSource(source, include);
+    case 'written':
     case 'blocked': {
-      const { refuse, read } = refusing(source.problem);
+      const { refuse, read } = refusing(source.kind === 'written' ? DATA_LOST : source.problem);
       return { list: refuse, find: refuse, read, close: () => undefined };
     }
   }
