@@ -42,7 +42,9 @@ export async function findDialect(file: LocalFile, storage: TextStorage, options
     keepEmptyRows: options.keepEmptyRows,
   };
   given.delimiter = options.delimiter ?? announced ?? findDelimiter(key, head, given, options);
-  given.spaced = !isSparkPart(key) && isSpaced(rowsOf(head, { ...given, quote: '' }), quote);
+  given.spaced =
+    !isSparkPart(key) &&
+    possibleEscapes(head, given, options).every((each) => isSpaced(rowsOf(head, { ...given, escape: each }), quote));
   const read = (): AsyncIterable<string> => skipLines(readText(file, storage), given.skipLines);
   const { loose, ...quoting } = await findQuoting({ key, read }, given, options);
   const dialect = { ...given, ...quoting };
@@ -76,9 +78,14 @@ function isSpaced(rows: Row[], quote: string): boolean {
   return spaced.length > later.length * 0.75 && (isInFirstRow === true || isBeforeQuote);
 }
 
+/** Those to read the head with, until the whole file has shown its quoting. */
+function possibleEscapes(head: string, { escape }: CsvDialect, options: CsvOptions): string[] {
+  return options.escape === undefined && head.includes('\\"') ? [escape, '\\'] : [escape];
+}
+
 function findDelimiter(key: string, head: string, layout: CsvDialect, options: CsvOptions): string {
-  // The quoting is not known yet, so each delimiter gets the one that suits it better.
-  const escapes = options.escape === undefined && head.includes('\\"') ? [layout.escape, '\\'] : [layout.escape];
+  // Each delimiter gets the quoting that suits it better.
+  const escapes = possibleEscapes(head, layout, options);
   const trials = DELIMITERS.filter((delimiter) => head.includes(delimiter))
     .flatMap((delimiter) =>
       escapes.map((escape) => {

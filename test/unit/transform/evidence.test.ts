@@ -67,6 +67,7 @@ describe('a file is read as the whole of it shows', () => {
       'a,b,c,d\n20-11-45,10.11.12,2024.1.15,4711-1-2\n',
       [['20-11-45', '10.11.12', '2024.1.15', '4711-1-2']],
     ],
+    ['a space after a quoted comma', 'k\n x\n"a, b"\n', [[' x'], ['a, b']]],
     ['a short date with a time of day', 'd\n25.03.25 13:05\n', [['2025-03-25 13:05:00']]],
     [
       'small numbers that add up by chance',
