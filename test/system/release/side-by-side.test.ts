@@ -2,6 +2,8 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import type { PersistedDataset } from '../../../src/api/persisted-dataset.ts';
+import { findCondition } from '../../../src/domain/conditions.ts';
 import { PlainDuckDb } from '../../support/duckdb.ts';
 import { eventually } from '../../support/eventually.ts';
 import { cacheCluster, dataset, type Larder, startLarder } from '../../support/larder.ts';
@@ -14,6 +16,8 @@ const BOTH = [0, 1];
 const EAGER = { cluster: 'pair', materialization: 'Eager' } as const;
 /** Which executor leads a dataset follows from its random UID. With this many, both builds most likely lead one. */
 const NEW_QUERIES = ['query-a', 'query-b', 'query-c', 'query-d'];
+/** The second comes from a leader of the release, when an upgraded executor has profiled a file for it. */
+const WAITS = ['Upgrading', 'UnknownFormat'];
 
 let release: Build;
 let upgraded: string;
@@ -105,9 +109,13 @@ describe('with one executor upgraded, and one of the release', () => {
     await larder.waitFor('lazy', 'Replicated');
   });
 
-  test('new transforms are computed', async () => {
+  test('a new transform gives the right rows, or says that it needs the upgrade', async () => {
     await persistQueries(...NEW_QUERIES);
-    await checkQueries(...NEW_QUERIES);
+    for (const name of NEW_QUERIES) {
+      const isReady = (one: PersistedDataset): boolean => findCondition(one, 'Ready')?.status === 'True';
+      const waits = (one: PersistedDataset): boolean => WAITS.includes(findCondition(one, 'Ready')?.reason ?? '');
+      if (isReady(await larder.waitUntil(name, (one) => isReady(one) || waits(one)))) await checkQueries(name);
+    }
   });
 });
 
@@ -118,4 +126,6 @@ describe('with both upgraded', () => {
     await checkCached(...tables);
     await checkQueries('old-query');
   });
+
+  test('the transforms that were waiting are computed, with no help', () => checkQueries(...NEW_QUERIES));
 });
