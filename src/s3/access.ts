@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import type { AccessKey } from '../api/catalog.ts';
 import type { Bucket, Buckets } from './bucket.ts';
 import { ALGORITHM, claimInHeader, claimInQuery } from './claim-v4.ts';
 import { invalidArgument, S3Error } from './errors.ts';
@@ -10,7 +11,7 @@ import type { Target } from './target.ts';
 
 const HEADER_PREFIX = `${ALGORITHM} `;
 
-/** Decides who may read what. A key opens its own dataset, and anyone may read an anonymous one. */
+/** Decides who may do what. A key opens its own dataset or write, and anyone may read an anonymous one. */
 export class Access {
   readonly #buckets: Buckets;
   readonly #nowMs: () => number;
@@ -27,6 +28,18 @@ export class Access {
     if (bucket.anonymous || signer?.name === bucket.name) return signer !== undefined;
     const cause = signer === undefined ? 'The request is not signed' : 'The key is that of another dataset';
     throw new S3Error('AccessDenied', `${cause}. Use the key that \`larder env ${bucket.name}\` prints.`);
+  }
+
+  /** Throws unless the request is signed with the key of the write. */
+  admitWriter(request: IncomingMessage, target: Target, key: AccessKey): Signature {
+    const signature = this.#signatureOf(request, target);
+    if (signature?.accessKeyId !== key.accessKeyId) {
+      const other = target.claimant === undefined ? "The key is not this write's" : "A reader's key cannot write";
+      const cause = signature === undefined ? 'The request is not signed' : other;
+      throw new S3Error('AccessDenied', `${cause}. Use the key that came with the write, as \`larder write\` sets it.`);
+    }
+    signature.verify(key.secretAccessKey, this.#nowMs());
+    return signature;
   }
 
   /** The buckets that the request may read. */

@@ -1,5 +1,6 @@
 import type { AccessKey } from '../api/catalog.ts';
 import type { ByteRange } from '../domain/range.ts';
+import type { Write } from './write/write.ts';
 
 export interface StoredObject {
   readonly key: string;
@@ -9,6 +10,12 @@ export interface StoredObject {
   readonly modifiedMs: number;
   /** As S3 names it. STANDARD when absent. */
   readonly storageClass?: string | undefined;
+  /** The ETag that a written file's writer was given, without its quotes. */
+  readonly entityTag?: string | undefined;
+  /** By the key's extension when absent. */
+  readonly contentType?: string | undefined;
+  /** More headers that its writer sent, by their names in lower case: x-amz-meta-*, cache-control and the like. */
+  readonly metadata?: Readonly<Record<string, string>> | undefined;
 }
 
 /** Where a dataset's files lie in its S3 source. */
@@ -23,6 +30,10 @@ export type Origin = 'folder' | 'object' | 'query';
 
 /** One snapshot of a dataset. */
 export interface Listing {
+  /** In hex. */
+  readonly snapshotId?: string;
+  /** Its files replaced the last snapshot's all at once, so the pages of a listing must all be of one snapshot. */
+  readonly atomic?: boolean;
   /** In the order of `compareKeys`. */
   readonly objects: readonly StoredObject[];
   /** A folder when absent. */
@@ -54,10 +65,12 @@ export interface Bucket {
   readonly anonymous: boolean;
   /** Present when the dataset also answers at its source's address. */
   readonly address?: SourceAddress | undefined;
+  /** The current snapshot's, if there is one. Unlike `listing`, it starts no work. */
+  readonly snapshotId?: string | undefined;
   /**
    * The snapshot that is to answer the request, or else the current one. It is a promise only when there is something
    * to wait for, which can take long and goes on if the caller gives up. Throws `SnapshotOutdated` for a range of an
-   * object that is known to have changed.
+   * object that is known to have changed, and a Problem whose reason is `NotWritten` while nothing is committed.
    */
   listing(request?: ObjectRequest | 'list'): Listing | Promise<Listing>;
   /** Counts an error response by its S3 code. */
@@ -70,4 +83,6 @@ export interface Buckets {
   all(): Iterable<Bucket>;
   named(name: string): Bucket | undefined;
   withKey(accessKeyId: string): Bucket | undefined;
+  /** Given for any well-formed name. A write that has ended fails in `call`. */
+  write?(bucketName: string): Write | undefined;
 }

@@ -5,7 +5,7 @@ import type { Query } from './uri.ts';
 export const ALGORITHM = 'AWS4-HMAC-SHA256';
 
 const MAX_EXPIRES_SECONDS = 7 * 24 * 3600;
-const SHA256_OF_NOTHING = 'e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855';
+export const SHA256_OF_NOTHING = 'e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855';
 const AUTHORIZATION = /^\S+ +Credential=([^, ]+)[, ]+SignedHeaders=([^, ]+)[, ]+Signature=([^, ]+)$/;
 /** Any region will do: an executor is in none. */
 const CREDENTIAL = /^[^/]+\/\d{8}\/[\w.-]{0,64}\/s3\/aws4_request$/;

@@ -1,13 +1,26 @@
 import { Problem } from '../domain/problem.ts';
 
-/** The HTTP status of each error code. All but DatasetStalled are S3's own. */
+/** The HTTP status of each error code. All but DatasetStalled and InsufficientStorage are S3's own. */
 export const STATUS = {
   AuthorizationHeaderMalformed: 400,
   AuthorizationQueryParametersError: 400,
+  BadDigest: 400,
+  EntityTooLarge: 400,
+  EntityTooSmall: 400,
+  IncompleteBody: 400,
   InvalidArgument: 400,
+  InvalidDigest: 400,
+  InvalidPart: 400,
+  InvalidPartOrder: 400,
   InvalidRequest: 400,
   InvalidURI: 400,
   KeyTooLongError: 400,
+  MalformedTrailerError: 400,
+  MalformedXML: 400,
+  MaxMessageLengthExceeded: 400,
+  MetadataTooLarge: 400,
+  RequestTimeout: 400,
+  XAmzContentSHA256Mismatch: 400,
   AccessDenied: 403,
   InvalidAccessKeyId: 403,
   RequestTimeTooSkewed: 403,
@@ -25,6 +38,7 @@ export const STATUS = {
   ReplicationConfigurationNotFoundError: 404,
   ServerSideEncryptionConfigurationNotFoundError: 404,
   MethodNotAllowed: 405,
+  MissingContentLength: 411,
   PreconditionFailed: 412,
   InvalidPartNumber: 416,
   InvalidRange: 416,
@@ -33,11 +47,12 @@ export const STATUS = {
   InternalError: 500,
   NotImplemented: 501,
   SlowDown: 503,
+  InsufficientStorage: 507,
 } as const;
 
 export type ErrorCode = keyof typeof STATUS;
 
-interface ErrorExtras {
+export interface ErrorExtras {
   /** More elements for the error's document. */
   details?: Record<string, string | number>;
   headers?: Record<string, string>;

@@ -7,6 +7,7 @@ import { asS3Error } from './errors.ts';
 import { runOperation } from './operations.ts';
 import { type ReplyTimeouts, Reply } from './reply.ts';
 import { Watchdog } from './watchdog.ts';
+import { RequestBodies } from './write/request-bodies.ts';
 
 /** DuckDB and Polars give a request 30 s, and for Polars that includes its body. */
 const FIRST_BYTE_MS = 20_000;
@@ -20,14 +21,16 @@ export interface GatewayOptions {
   nowMs?: () => number;
   firstByteMs?: number;
   stalledReaderMs?: number;
+  stalledUploadMs?: number;
 }
 
 export type S3Gateway = (request: IncomingMessage, response: ServerResponse) => void;
 
-/** Serves the read-only part of S3. It never reads a request's body, so it can take 'checkContinue' events too. */
+/** Serves S3. Give it 'checkContinue' events too: it invites a body only when it is going to read it. */
 export function createS3Gateway(options: GatewayOptions): S3Gateway {
   const { buckets, log, nowMs = Date.now, firstByteMs = FIRST_BYTE_MS, stalledReaderMs = STALLED_READER_MS } = options;
   const access = new Access(buckets, nowMs);
+  const parts = { buckets, access, bodies: new RequestBodies(options.stalledUploadMs) };
   const watchdog = new Watchdog();
   const timeouts: ReplyTimeouts = {
     firstByteMs: (userAgent) => (userAgent.includes('aws-sdk-cpp') ? CPP_FIRST_BYTE_MS : firstByteMs),
@@ -37,14 +40,17 @@ export function createS3Gateway(options: GatewayOptions): S3Gateway {
   async function serve(request: IncomingMessage, reply: Reply): Promise<void> {
     watchdog.watch(reply);
     try {
-      await runOperation(request, reply, buckets, access);
+      await runOperation(request, reply, parts);
       if (!reply.isOver) throw new Error('A read ended before its range did.');
     } catch (cause) {
       if (reply.isOver) return;
       const error = asS3Error(cause);
       // The reader learns the cause of neither of these, so the log must have it.
       if (error.code === 'InternalError' || !reply.isOpen) {
-        log.error({ err: cause, dataset: reply.bucket?.name }, 'A read failed');
+        log.error(
+          { err: cause, dataset: reply.bucket?.name },
+          request.method === 'GET' || request.method === 'HEAD' ? 'A read failed' : 'A write failed',
+        );
       }
       reply.fail(error);
     } finally {

@@ -18,8 +18,8 @@ export function findObject(listing: Listing, { bucketName, key, query }: Target)
     if (Buffer.byteLength(key) > MAX_KEY_BYTES) {
       throw new S3Error('KeyTooLongError', `A key has at most ${MAX_KEY_BYTES} bytes.`);
     }
-    const message = `The dataset "${bucketName}" has no such key. If its source has, run \`larder refresh\`.`;
-    throw new S3Error('NoSuchKey', message, { details: { Key: key } });
+    const advice = listing.atomic ? '' : ' If its source has, run `larder refresh`.';
+    throw new S3Error('NoSuchKey', `The dataset "${bucketName}" has no such key.${advice}`, { details: { Key: key } });
   }
   if ((query.get('versionId') ?? 'null') !== 'null') {
     throw new S3Error('NoSuchVersion', 'Larder keeps no versions of an object. Leave versionId out.');
@@ -39,7 +39,7 @@ function objectChanged(key: string): S3Error {
   return new S3Error('PreconditionFailed', message, { details: { Key: key } });
 }
 
-function listingFor(bucket: Bucket, request: ObjectRequest): Listing | Promise<Listing> {
+function listingFor(bucket: Pick<Bucket, 'listing'>, request: ObjectRequest): Listing | Promise<Listing> {
   try {
     return bucket.listing(request);
   } catch (error) {
@@ -51,7 +51,7 @@ function listingFor(bucket: Bucket, request: ObjectRequest): Listing | Promise<L
 export async function getObject(
   request: IncomingMessage,
   target: Target,
-  bucket: Bucket,
+  bucket: Pick<Bucket, 'listing'>,
   signed: boolean,
   reply: Reply,
 ): Promise<void> {

@@ -45,7 +45,13 @@ export function objectHeaders(object: StoredObject, range: ByteRange | undefined
   const headers = validatorHeaders(object);
   headers.push('Accept-Ranges', 'bytes');
   if (range !== undefined) headers.push('Content-Range', `bytes ${range.start}-${range.end - 1}/${object.size}`);
-  if (!overrides?.has('Content-Type')) headers.push('Content-Type', contentTypeOf(object.key));
+  if (!overrides?.has('Content-Type')) headers.push('Content-Type', object.contentType ?? contentTypeOf(object.key));
+  if (object.metadata !== undefined) {
+    const overridden = [...(overrides?.keys() ?? [])].map((name) => name.toLowerCase());
+    headers.push(
+      ...Object.entries(object.metadata).flatMap((header) => (overridden.includes(header[0]) ? [] : header)),
+    );
+  }
   if (overrides !== undefined) headers.push(...[...overrides].flat());
   return headers;
 }

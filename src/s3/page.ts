@@ -16,11 +16,11 @@ export interface Page {
   objects: StoredObject[];
   commonPrefixes: string[];
   /** The `after` of the next page, if there is one. */
-  next: string | undefined;
+  next?: string | undefined;
 }
 
 /** The first index from `low` that is not `passed`. Those that are must all come first. */
-function skipWhile(low: number, length: number, passed: (at: number) => boolean): number {
+export function skipWhile(low: number, length: number, passed: (at: number) => boolean): number {
   let high = length;
   while (low < high) {
     const middle = (low + high) >>> 1;

@@ -26,7 +26,9 @@ function readerGone(): Error {
 /** The response to one request. Its headers go out with its first bytes, so until then it can become an error. */
 export class Reply implements Sink, Watched {
   /** The bucket that counts this reply's error, once it is known. */
-  bucket: Bucket | undefined;
+  bucket: Pick<Bucket, 'name' | 'countError'> | undefined;
+  /** False when the request may wait for its answer for as long as its work takes. */
+  hasDeadline = true;
 
   readonly #response: ServerResponse;
   readonly #socket: Socket;
@@ -55,6 +57,11 @@ export class Reply implements Sink, Watched {
     return this.#response.writableEnded || this.#socket.destroyed;
   }
 
+  /** Tells a client that sent `Expect: 100-continue` to go on. */
+  inviteBody(): void {
+    if (this.isOpen && this.#response.req.headers.expect !== undefined) this.#response.writeContinue();
+  }
+
   sendHeaders(status: number, headers: HeaderList): void {
     if (this.isOpen) this.#response.writeHead(status, headers).end();
   }
@@ -71,9 +78,9 @@ export class Reply implements Sink, Watched {
     return true;
   }
 
-  async sendDocument(xml: string): Promise<void> {
+  async sendDocument(xml: string, headers: HeaderList = []): Promise<void> {
     const body = Buffer.from(xml);
-    if (this.prepare(200, ['Content-Type', 'application/xml'], body.length)) await this.write(body);
+    if (this.prepare(200, [...headers, 'Content-Type', 'application/xml'], body.length)) await this.write(body);
   }
 
   write(bytes: Buffer): Promise<void> {
@@ -108,6 +115,7 @@ export class Reply implements Sink, Watched {
 
   check(nowMs: number): void {
     if (this.isOpen) {
+      if (!this.hasDeadline) return;
       const limitMs = this.#timeouts.firstByteMs(this.#response.req.headers['user-agent'] ?? '');
       if (nowMs - this.#progressAtMs < limitMs) return;
       this.fail(slowDown('The dataset is still loading. Try again, or wait for it with `larder count NAME`.'));

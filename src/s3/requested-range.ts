@@ -10,7 +10,7 @@ const MAX_PART_NUMBER = 10_000;
 /** range-parser's code for a well-formed range that lies past the end. */
 const UNSATISFIABLE = 2;
 
-/** Every object has one part, as its ETag says. */
+/** Every object is served as one part, however it was uploaded. */
 function rangeOfPart(partNumber: string, size: number): ByteRange | undefined {
   const part = /^\d+$/.test(partNumber) ? Number(partNumber) : 0;
   if (part < 1 || part > MAX_PART_NUMBER) {

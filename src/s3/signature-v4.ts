@@ -65,6 +65,7 @@ export function signatureV4(request: IncomingMessage, target: Target, claim: Cla
 
   return {
     accessKeyId: credential.slice(0, slash),
+    claim,
     verify(secretAccessKey, nowMs) {
       // A key derived for one day signs for that day only.
       if (!scope.startsWith(timestamp.slice(0, 8))) throw signatureMismatch();

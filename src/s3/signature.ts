@@ -1,9 +1,12 @@
 import { timingSafeEqual } from 'node:crypto';
+import type { Claim } from './claim-v4.ts';
 import { S3Error } from './errors.ts';
 
 /** A request's claim to come from the holder of a key. */
 export interface Signature {
   readonly accessKeyId: string;
+  /** Present in version 4, which also covers a body. */
+  readonly claim?: Claim;
   /** Throws unless the request was signed with this secret, and is valid at this time. */
   verify(secretAccessKey: string, nowMs: number): void;
 }

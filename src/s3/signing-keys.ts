@@ -18,9 +18,15 @@ function padded(key: Buffer, pad: number, roomBytes: number): Buffer {
   return block;
 }
 
-function derive(credential: string, secretAccessKey: string, textBytes: number): PaddedKey {
+/** The key of one day and region, which signs a request and the chunks of its body. */
+export function signingKey(credential: string, secretAccessKey: string): Buffer {
   let key = Buffer.from(`AWS4${secretAccessKey}`);
   for (const part of credential.split('/').slice(1)) key = createHmac('sha256', key).update(part).digest();
+  return key;
+}
+
+function derive(credential: string, secretAccessKey: string, textBytes: number): PaddedKey {
+  const key = signingKey(credential, secretAccessKey);
   return { secretAccessKey, inner: padded(key, 0x36, textBytes), outer: padded(key, 0x5c, SHA256_BYTES) };
 }
 

@@ -1,5 +1,10 @@
+import { DEFAULT_REGION } from '../domain/catalog-plan.ts';
 import { type ErrorCode, S3Error } from './errors.ts';
 import type { Query } from './uri.ts';
+import { branch, resultDocument } from './xml.ts';
+
+/** The answer to HeadBucket. */
+export const BUCKET_HEADERS = ['x-amz-bucket-region', DEFAULT_REGION, 'Content-Length', '0'];
 
 /** What S3 answers for a feature that was never set up, which tools take in their stride. */
 const NOT_CONFIGURED = new Map<string, ErrorCode>([
@@ -14,12 +19,33 @@ const NOT_CONFIGURED = new Map<string, ErrorCode>([
   ['website', 'NoSuchWebsiteConfiguration'],
 ]);
 
-/** Query parameters that turn a GET into another operation. S3 ignores those it does not know, and so does Larder. */
+/** Query parameters that turn a request into another operation. S3 ignores those it does not know, and so does Larder. */
 const SUBRESOURCES = new Set([
   ...NOT_CONFIGURED.keys(),
-  ...['abac', 'accelerate', 'acl', 'analytics', 'attributes', 'intelligent-tiering', 'inventory', 'legal-hold'],
+  ...[
+    'abac',
+    'accelerate',
+    'acl',
+    'analytics',
+    'attributes',
+    'delete',
+    'intelligent-tiering',
+    'inventory',
+    'legal-hold',
+  ],
   ...['location', 'logging', 'metadataConfiguration', 'metadataTable', 'metrics', 'notification', 'ownershipControls'],
-  ...['policyStatus', 'publicAccessBlock', 'requestPayment', 'retention', 'session', 'torrent', 'uploads'],
+  ...[
+    'policyStatus',
+    'publicAccessBlock',
+    'renameObject',
+    'requestPayment',
+    'restore',
+    'retention',
+    'select',
+    'session',
+    'torrent',
+    'uploads',
+  ],
   ...['versioning', 'versions'],
 ]);
 
@@ -33,5 +59,19 @@ export function subresourceOf(query: Query): string | undefined {
 
 export function notOffered(subresource: string): S3Error {
   const code = NOT_CONFIGURED.get(subresource) ?? 'NotImplemented';
-  return new S3Error(code, `Larder has no "${subresource}". It offers listing and reading only.`);
+  return new S3Error(code, `Larder has no "${subresource}". It keeps objects, and no settings of buckets or objects.`);
+}
+
+export function describeBucket(subresource: string): string {
+  // To S3 an empty location is us-east-1, and an empty configuration is one that was never turned on.
+  if (subresource === 'location') return resultDocument('LocationConstraint', []);
+  if (subresource === 'versioning') return resultDocument('VersioningConfiguration', []);
+  throw notOffered(subresource);
+}
+
+/** The AWS CLI reads an object's tags before it copies the object. `find` fails if there is no such object. */
+export async function describeObject(subresource: string, find: () => Promise<unknown>): Promise<string> {
+  if (subresource !== 'tagging') throw notOffered(subresource);
+  await find();
+  return resultDocument('Tagging', [branch('TagSet', [])]);
 }

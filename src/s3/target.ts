@@ -21,6 +21,7 @@ export interface Target {
 const IP_ADDRESS = /^(\[|[\d.]+(:|$))/;
 /** `localhost`, or a cluster's Service: what comes before either can only be a bucket. */
 const OWN_DOMAIN = /^(localhost|[^.]+-larder(\.[^:]*)?)(:\d+)?$/;
+const WRITE_OR_PIN = /^larder-(write|pin)-[^.]+$/;
 
 /**
  * An executor is not told its host names. Under a name that is not its own, such as an Ingress's events.example.org,
@@ -46,7 +47,8 @@ export function parseTarget(request: IncomingMessage, buckets: Buckets): Target 
 
   const keyId = claimedKeyId(request, query);
   const claimant = keyId === undefined ? undefined : buckets.withKey(keyId);
-  const isBucket = (name: string): boolean => buckets.named(name) !== undefined || name === claimant?.address?.bucket;
+  const isBucket = (name: string): boolean =>
+    buckets.named(name) !== undefined || name === claimant?.address?.bucket || WRITE_OR_PIN.test(name);
 
   const path = decode(rawPath);
   const slash = path.indexOf('/', 1);

@@ -2,18 +2,18 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { StoredObject } from './bucket.ts';
 import { S3Error } from './errors.ts';
 
-/** The suffix is that of an upload in one part. Without it, rclone and some SDKs would check the ETag as an MD5 sum. */
+/** The suffix is that of an upload in one part. Without it, rclone and some SDKs would check `etag` as an MD5 sum. */
 export function etagOf(object: StoredObject): string {
-  return `"${object.etag}-1"`;
+  return object.entityTag === undefined ? `"${object.etag}-1"` : `"${object.entityTag}"`;
 }
 
 /** In whole seconds, as HTTP dates are, so that a listing and a HEAD agree. */
-export function lastModifiedOf(object: StoredObject): Date {
-  return new Date(Math.floor(object.modifiedMs / 1000) * 1000);
+export function lastModifiedOf({ modifiedMs }: Pick<StoredObject, 'modifiedMs'>): Date {
+  return new Date(Math.floor(modifiedMs / 1000) * 1000);
 }
 
 /** S3 takes an ETag with or without its quotes. */
-function listsEtag(list: string, object: StoredObject): boolean {
+export function listsEtag(list: string, object: StoredObject): boolean {
   const etag = etagOf(object);
   return list === etag || list.split(/\s*,\s*/).some((each) => each === '*' || each === etag || `"${each}"` === etag);
 }
@@ -23,19 +23,18 @@ function changedSinceMs(date: string, object: StoredObject): number {
   return lastModifiedOf(object).getTime() - Date.parse(date);
 }
 
-function preconditionFailed(condition: string): S3Error {
-  const message = `The object does not meet ${condition}: the dataset may have a new snapshot. List it again.`;
-  return new S3Error('PreconditionFailed', message, { details: { Condition: condition } });
+/** As in RFC 9110, a condition on the ETag overrides its counterpart on the date. */
+export function unmetPrecondition(headers: IncomingHttpHeaders, object: StoredObject): string | undefined {
+  const { 'if-match': etags, 'if-unmodified-since': date } = headers;
+  if (etags !== undefined) return listsEtag(etags, object) ? undefined : 'If-Match';
+  return date !== undefined && changedSinceMs(date, object) > 0 ? 'If-Unmodified-Since' : undefined;
 }
 
-/** As in RFC 9110, a condition on the ETag overrides its counterpart on the date. */
 export function checkPreconditions(headers: IncomingHttpHeaders, object: StoredObject): void {
-  const { 'if-match': etags, 'if-unmodified-since': date } = headers;
-  if (etags !== undefined) {
-    if (!listsEtag(etags, object)) throw preconditionFailed('If-Match');
-  } else if (date !== undefined && changedSinceMs(date, object) > 0) {
-    throw preconditionFailed('If-Unmodified-Since');
-  }
+  const condition = unmetPrecondition(headers, object);
+  if (condition === undefined) return;
+  const message = `The object does not meet ${condition}: the dataset may have a new snapshot. List it again.`;
+  throw new S3Error('PreconditionFailed', message, { details: { Condition: condition } });
 }
 
 export function isNotModified(headers: IncomingHttpHeaders, object: StoredObject): boolean {

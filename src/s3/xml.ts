@@ -28,5 +28,7 @@ export function errorDocument(children: string[]): string {
   return PROLOG + branch('Error', children);
 }
 
-/** Every bucket and object has the same owner. */
-export const OWNER = branch('Owner', [leaf('ID', 'larder'), leaf('DisplayName', 'larder')]);
+/** Every bucket, object and upload has the same owner. */
+const IDENTITY = [leaf('ID', 'larder'), leaf('DisplayName', 'larder')];
+export const OWNER = branch('Owner', IDENTITY);
+export const INITIATOR = branch('Initiator', IDENTITY);

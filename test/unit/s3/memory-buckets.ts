@@ -2,6 +2,7 @@ import type { Bucket, Buckets, Listing, SourceAddress, StoredObject } from '../.
 import { digest } from '../../../src/domain/digest.ts';
 import { compareKeys } from '../../../src/domain/key-order.ts';
 import { newReaderKey } from '../../../src/domain/reader-key.ts';
+import { MemoryWrite } from './memory-write.ts';
 
 export const MODIFIED_MS = Date.UTC(2026, 0, 2, 3, 4, 5, 678);
 
@@ -35,6 +36,7 @@ export class MemoryBucket implements Bucket {
   key = newReaderKey();
   anonymous = false;
   address: SourceAddress | undefined;
+  snapshotId: string | undefined;
   listing: Bucket['listing'];
 
   constructor(name: string, files: Files) {
@@ -51,6 +53,7 @@ export class MemoryBucket implements Bucket {
 export class MemoryBuckets implements Buckets {
   ready = true;
   readonly #byName = new Map<string, MemoryBucket>();
+  readonly #writes = new Map<string, MemoryWrite>();
 
   add(name: string, files: Files = []): MemoryBucket {
     const bucket = new MemoryBucket(name, files);
@@ -60,6 +63,16 @@ export class MemoryBuckets implements Buckets {
 
   addAnonymous(name: string, files: Files = []): MemoryBucket {
     return Object.assign(this.add(name, files), { anonymous: true });
+  }
+
+  openWrite(): MemoryWrite {
+    const write = new MemoryWrite();
+    this.#writes.set(write.bucketName, write);
+    return write;
+  }
+
+  write(bucketName: string): MemoryWrite | undefined {
+    return this.#writes.get(bucketName);
   }
 
   all(): Iterable<Bucket> {

@@ -1,0 +1,26 @@
+const MIB = 2 ** 20;
+
+/** Objects in one write, with its folder markers and the files that an append starts with. */
+export const MAX_WRITE_FILES = 50_000;
+/** Unfinished multipart uploads in one write. Spark's magic committer keeps one for each file. */
+export const MAX_UPLOADS = 10_000;
+/** The memory that one executor gives to the listings of all the writes that it owns. */
+export const MAX_LISTING_BYTES = 48 * MIB;
+/** Extents of one object. A part has one for each partition that it touches. */
+export const MAX_EXTENTS = 20_000;
+/** A folder operation or its result, as JSON. */
+export const MAX_CALL_BYTES = 16 * MIB;
+export const MAX_XML_BYTES = 4 * MIB;
+/** Content-Type, Cache-Control and the like, together. */
+export const MAX_CONTENT_HEADER_BYTES = 2048;
+/** An upload that sends no byte for this long is refused. */
+export const STALLED_UPLOAD_MS = 60_000;
+
+// The rest are S3's own.
+export const MAX_PARTS = 10_000;
+/** Of every part but the last. */
+export const MIN_PART_BYTES = 5 * MIB;
+/** One PutObject or one part. */
+export const MAX_BODY_BYTES = 5 * 1024 * MIB;
+export const MAX_METADATA_BYTES = 2048;
+export const MAX_DELETED_KEYS = 1000;

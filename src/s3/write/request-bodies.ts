@@ -1,0 +1,58 @@
+import type { IncomingMessage } from 'node:http';
+import { S3Error, slowDown } from '../errors.ts';
+import { MAX_XML_BYTES, STALLED_UPLOAD_MS } from './limits.ts';
+
+const MAX_BUFFERED_BYTES = 4 * MAX_XML_BYTES;
+
+/** Takes the bodies of one gateway's requests from their connections, within bounds of time and memory. */
+export class RequestBodies {
+  readonly #stalledMs: number;
+  #bufferedBytes = 0;
+
+  constructor(stalledMs = STALLED_UPLOAD_MS) {
+    this.#stalledMs = stalledMs;
+  }
+
+  /** Only the time spent waiting for the client counts as a stall, and not the time that a chunk takes to store. */
+  async *stream(request: IncomingMessage): AsyncGenerator<Buffer> {
+    let wake: ((stalled: boolean) => void) | undefined;
+    const onChange = (): void => wake?.(false);
+    const timer = setTimeout(() => wake?.(true), this.#stalledMs);
+    request.on('readable', onChange).on('close', onChange);
+    try {
+      for (;;) {
+        const chunk = request.read() as Buffer | null;
+        if (chunk !== null) {
+          yield chunk;
+          continue;
+        }
+        if (request.complete) return;
+        if (request.destroyed) throw new S3Error('IncompleteBody', 'The connection closed before the body ended.');
+        timer.refresh();
+        if (await new Promise<boolean>((resolve) => (wake = resolve))) throw this.#stalled();
+      }
+    } finally {
+      clearTimeout(timer);
+      // Many clients read no answer until they have sent everything, so the rest of a refused body is let through.
+      request.off('readable', onChange).off('close', onChange).resume();
+    }
+  }
+
+  /** Runs `use`, which may hold this many bytes in memory. */
+  async buffering<T>(sizeBytes: number, use: () => Promise<T>): Promise<T> {
+    if (this.#bufferedBytes + sizeBytes > MAX_BUFFERED_BYTES) {
+      throw slowDown('The executor is reading many large XML bodies. Try again.');
+    }
+    this.#bufferedBytes += sizeBytes;
+    try {
+      return await use();
+    } finally {
+      this.#bufferedBytes -= sizeBytes;
+    }
+  }
+
+  #stalled(): S3Error {
+    const message = `No byte of the body came for ${this.#stalledMs / 1000} s. Nothing was kept. Send it again.`;
+    return new S3Error('RequestTimeout', message, { headers: { Connection: 'close' } });
+  }
+}
