@@ -7,6 +7,7 @@ import { type API_VERSION, GROUP, type Metadata, objectName, statusFields } from
 import { exactlyOneOf, type Rule, withRules } from './rule.ts';
 import { STORAGE_LEVEL_NAMES } from './storage-level.ts';
 import { duration } from './units.ts';
+import { commitRecordSchema } from './writes.ts';
 
 export const MAX_REPLICATION = 39;
 
@@ -16,6 +17,17 @@ export const REQUEST_ANNOTATIONS = {
   clear: `${GROUP}/clear`,
   fill: `${GROUP}/fill`,
 } as const;
+
+/** Names a commit's snapshot, by its id or the first 12 characters, to drop it for good. */
+export const DISCARD_ANNOTATION = `${GROUP}/discard`;
+/** With any value, asks for the resource to be deleted once no lease is live. */
+export const UNPERSIST_ANNOTATION = `${GROUP}/unpersist`;
+/** Followed by a holder's name, it is an annotation whose value is the RFC 3339 time at which that lease lapses. */
+export const LEASE_PREFIX = `lease.${GROUP}/`;
+/** The label of datasets that the Python client's `persist` made. */
+export const MADE_BY_PERSIST = { label: `${GROUP}/made-by`, value: 'persist' } as const;
+
+const FIELDS_OF_READ_SOURCES = ['include', ...Object.keys(readOptionFields)];
 
 /** A rule on the whole resource, since CEL reaches `metadata.name` only from there. */
 export const bucketNameRule: Rule<{ metadata: { name: string } }> = {
@@ -40,6 +52,15 @@ const sourceSchema = withRules(
       .max(64)
       .optional()
       .describe('Other PersistedDatasets of this namespace, as named tables.'),
+    written: z
+      .strictObject({
+        disposable: z
+          .boolean()
+          .optional()
+          .describe('The writer can make the files again, so they give up their room after an hour unread.'),
+      })
+      .optional()
+      .describe('The files that a write commits.'),
     include: z
       .string()
       .min(1)
@@ -48,7 +69,13 @@ const sourceSchema = withRules(
       .describe('A glob. Only files whose relative path matches are used.'),
     ...readOptionFields,
   }),
-  exactlyOneOf('s3', 'http', 'volume', 'datasets'),
+  exactlyOneOf('s3', 'http', 'volume', 'datasets', 'written'),
+  {
+    cel: `!has(self.written) || !(${FIELDS_OF_READ_SOURCES.map((field) => `has(self.${field})`).join(' || ')})`,
+    holds: (source: Record<string, unknown>) =>
+      source.written === undefined || FIELDS_OF_READ_SOURCES.every((field) => source[field] === undefined),
+    message: `written files are served as they are: give ${FIELDS_OF_READ_SOURCES.join(', ')} to a child dataset`,
+  },
 );
 
 const checkpointSchema = withRules(
@@ -103,6 +130,9 @@ export const persistedDatasetSpecSchema = withRules(
     ttlAfterLastRead: duration
       .optional()
       .describe('Drops the cached blocks after this long without a read. The next read refills them.'),
+    deleteAfterLastRead: duration
+      .optional()
+      .describe('Deletes this resource, with its data, after this long without a read, a commit or a lease.'),
     access: z
       .enum(['Credentials', 'Anonymous'])
       .default('Credentials')
@@ -119,6 +149,21 @@ export const persistedDatasetSpecSchema = withRules(
     cel: '!(has(self.transform) && has(self.refresh) && has(self.refresh.onMiss) && self.refresh.onMiss)',
     holds: (spec) => spec.transform === undefined || spec.refresh?.onMiss !== true,
     message: "refresh.onMiss is for a dataset without a transform, whose keys are the source's: use refresh.interval",
+  },
+  {
+    cel: '!has(self.source.written) || !has(self.transform)',
+    holds: (spec) => spec.source.written === undefined || spec.transform === undefined,
+    message: 'a written dataset takes no transform: give it to a child, whose source.datasets names this one',
+  },
+  {
+    cel: '!has(self.source.written) || !has(self.refresh)',
+    holds: (spec) => spec.source.written === undefined || spec.refresh === undefined,
+    message: 'a written dataset takes no refresh: each commit is its next snapshot',
+  },
+  {
+    cel: "!has(self.source.written) || self.storageLevel != 'NONE'",
+    holds: (spec) => spec.source.written === undefined || spec.storageLevel !== 'NONE',
+    message: 'a written dataset needs a storageLevel that stores: NONE would keep its files nowhere',
   },
 );
 export type PersistedDatasetSpec = z.infer<typeof persistedDatasetSpecSchema>;
@@ -152,6 +197,8 @@ export const persistedDatasetStatusSchema = z.object({
   cluster: z.string().optional().describe('The CacheCluster that holds the dataset.'),
   endpoint: z.string().optional().describe('The S3 endpoint. The bucket is named as the dataset.'),
   secretName: z.string().optional().describe('The Secret that a reader takes with `envFrom`.'),
+  writerSecretName: z.string().optional().describe('The Secret that the writer of a written dataset takes.'),
+  ...commitRecordSchema.shape,
   snapshot: z.string().optional().describe('The digest of the listing that is served.'),
   snapshotTime: z.string().optional().meta({ format: 'date-time', description: 'When that listing was first seen.' }),
   files: z.int().optional().describe('The number of files served.'),
@@ -165,7 +212,7 @@ export const persistedDatasetStatusSchema = z.object({
   lineage: z
     .object({
       id: z.string().describe('The digest of the source and the transform, by which a checkpoint is found.'),
-      inputs: z.array(z.string()).describe('Where the data comes from: URLs, or `dataset:NAME`.'),
+      inputs: z.array(z.string()).describe('Where the data comes from: URLs, `dataset:NAME`, or `written`.'),
       signedUrls: signedUrlsSchema
         .optional()
         .describe('Lets presigned URLs be renewed without dropping what is cached.'),

@@ -2,12 +2,16 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import type { Catalog, Member } from '../api/catalog.ts';
 import type { ExecutorReport } from '../api/report.ts';
-import type { Reports } from '../domain/census.ts';
+import { hasWritesUnderWay, type Reports } from '../domain/census.ts';
 import { messageOf } from '../domain/problem.ts';
 import type { ExecutorClient } from './executor-client.ts';
 
 const RESTING_INTERVAL_MS = 1000;
 const BUSY_INTERVAL_MS = 200;
+/** Nothing tells the observer that a write has been opened, so this bounds the wait of a very short write's commit. */
+const WRITABLE_INTERVAL_MS = 250;
+/** For an executor with an open write, whose commit waits for the observer to hear of it. */
+const WRITING_INTERVAL_MS = 100;
 /** After a new catalog, executors are asked more often for this long. */
 const BUSY_FOR_MS = 3000;
 
@@ -82,9 +86,17 @@ export class ClusterObserver {
     poller.asked = true;
     if (report) this.#reports.set(name, report);
     else this.#reports.delete(name);
-    const intervalMs = Date.now() < this.#busyUntilMs ? BUSY_INTERVAL_MS : RESTING_INTERVAL_MS;
+    const intervalMs = catalog === this.#catalog ? this.#intervalMs(catalog, report) : 0;
     poller.timer = setTimeout(() => void this.#poll(name, poller), intervalMs);
     if (changed) this.onChange();
+  }
+
+  #intervalMs({ datasets }: Catalog, report: ExecutorReport | undefined): number {
+    if (report?.datasets.some(hasWritesUnderWay)) return WRITING_INTERVAL_MS;
+    if (Date.now() < this.#busyUntilMs) return BUSY_INTERVAL_MS;
+    return report && datasets.some(({ source }) => source.kind === 'written')
+      ? WRITABLE_INTERVAL_MS
+      : RESTING_INTERVAL_MS;
   }
 
   async #ask(member: Member, catalog: Catalog): Promise<ExecutorReport | undefined> {

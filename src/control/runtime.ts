@@ -34,8 +34,11 @@ export interface Runtime extends RuntimeView {
   apply(manifest: Manifest): Promise<void>;
   /** Starts to delete a dataset. It stays in `datasets` until its blocks have gone. */
   unpersist(dataset: ResourceName): Promise<void>;
-  annotate(dataset: ResourceName, annotations: Record<string, string>): Promise<void>;
+  /** Null removes an annotation. */
+  annotate(dataset: ResourceName, annotations: Record<string, string | null>): Promise<void>;
   readerKey(dataset: ResourceName): Promise<AccessKey>;
+  /** The bearer token of a written dataset's write routes, which answer at the endpoint of `connect`. */
+  writerAccess(dataset: ResourceName): Promise<{ token: string }>;
   /** An S3 endpoint for the dataset that works from this machine until `close`. */
   connect(dataset: ResourceName, localPort?: number): Promise<string>;
   close(): Promise<void>;

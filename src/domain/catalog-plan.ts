@@ -14,7 +14,12 @@ import {
   type VolumePlace,
 } from '../api/catalog.ts';
 import type { S3Location, VolumeLocation } from '../api/locations.ts';
-import { type PersistedDataset, type PersistedDatasetSpec, REQUEST_ANNOTATIONS } from '../api/persisted-dataset.ts';
+import {
+  MADE_BY_PERSIST,
+  type PersistedDataset,
+  type PersistedDatasetSpec,
+  REQUEST_ANNOTATIONS,
+} from '../api/persisted-dataset.ts';
 import { readOptionsSchema } from '../api/read-options.ts';
 import { durationToMs, quantityToBytes } from '../api/units.ts';
 import { digest } from './digest.ts';
@@ -32,6 +37,8 @@ export interface NamespaceView {
   dataset(name: string): PersistedDataset | undefined;
   /** The readers' key of another dataset, once it has one. */
   keyOf(dataset: PersistedDataset): AccessKey | undefined;
+  /** The writers' token of a written dataset, once it has one. */
+  writerTokenOf?(dataset: PersistedDataset): string | undefined;
   /** Where executors see a volume. Throws a `Problem` when they cannot. */
   volume(location: VolumeLocation, use: 'source' | 'checkpoint'): VolumePlace;
 }
@@ -64,8 +71,8 @@ export function planDataset(
 ): CatalogDataset {
   const { metadata, spec } = dataset;
   const readOptions = readOptionsSchema.parse(spec.source);
-  const sourceId =
-    signed && signed.unsigned === unsignedSourceId(spec.source) ? signed.sourceId : sourceIdOf(spec.source);
+  const unsignedId = spec.source.written ? writtenSourceId(metadata) : sourceIdOf(spec.source);
+  const sourceId = signed && signed.unsigned === unsignedSourceId(spec.source) ? signed.sourceId : unsignedId;
   const annotations = metadata.annotations ?? {};
   const { checkpoint, transform } = spec;
   const { s3 } = spec.source;
@@ -84,7 +91,7 @@ export function planDataset(
     checkpoint: checkpoint && orBlocked(() => planCheckpoint(checkpoint, spec.source, view)),
     level: spec.storageLevel,
     replication: replicationOf(spec),
-    eager: spec.materialization === 'Eager',
+    eager: spec.materialization === 'Eager' || spec.source.written !== undefined,
     refreshIntervalMs: spec.refresh?.interval === undefined ? undefined : durationToMs(spec.refresh.interval),
     refreshOnMiss: spec.refresh?.onMiss,
     ttlMs: spec.ttlAfterLastRead === undefined ? undefined : durationToMs(spec.ttlAfterLastRead),
@@ -103,18 +110,20 @@ export interface CatalogInputs {
   cluster: { name: string; namespace: string };
   spec: CacheClusterSpec;
   token: string;
+  persistToken?: string | undefined;
   members: Member[];
   datasets: CatalogDataset[];
 }
 
 /** Returns `previous` itself when nothing has changed. Versions follow the clock, so they grow even if it was lost. */
 export function planCatalog(inputs: CatalogInputs, previous: Catalog | undefined, nowMs: number): Catalog {
-  const { cluster, spec, token, members, datasets } = inputs;
+  const { cluster, spec, token, persistToken, members, datasets } = inputs;
   const catalog: Catalog = {
     format: CATALOG_FORMAT,
     version: previous?.version ?? 0,
     cluster: { name: cluster.name, namespace: cluster.namespace },
     token,
+    ...(persistToken !== undefined && { persistToken }),
     members,
     settings: {
       memoryBytes: quantityToBytes(spec.memory),
@@ -141,6 +150,11 @@ function sourceIdOf({ s3, http, volume, datasets, include }: PersistedDatasetSpe
   });
 }
 
+/** Without the UID, so that a dataset that is made again under its name has the same lineage. */
+function writtenSourceId({ namespace, name }: PersistedDataset['metadata']): string {
+  return digest({ written: { namespace, name } });
+}
+
 /** Undefined unless the source has a presigned URL. */
 export function unsignedSourceId(source: PersistedDatasetSpec['source']): string | undefined {
   const urls = source.http?.urls.map(withoutSignature);
@@ -157,7 +171,8 @@ function orBlocked<T>(plan: () => T): T | Blocked {
 }
 
 function planSource(dataset: PersistedDataset, view: NamespaceView): CatalogSource {
-  const { s3, http, volume, datasets } = dataset.spec.source;
+  const { s3, http, volume, datasets, written } = dataset.spec.source;
+  if (written) return planWritten(dataset, view);
   if (s3) return planS3(s3, view);
   if (http) return { kind: 'http', urls: http.urls };
   if (!datasets) return view.volume(volume ?? {}, 'source');
@@ -167,6 +182,21 @@ function planSource(dataset: PersistedDataset, view: NamespaceView): CatalogSour
     throw Problem.stalled('LineageCycle', `The lineage is a cycle: ${cycle.join(' -> ')}. Remove one of these links.`);
   }
   return { kind: 'datasets', parents: [...new Set(datasets)].map((name) => planParent(name, view)) };
+}
+
+/** It is never blocked, since executors keep only the data of a commit that their catalog names. */
+function planWritten(dataset: PersistedDataset, view: NamespaceView): CatalogSource {
+  const { metadata, spec, status } = dataset;
+  const writerToken = view.writerTokenOf?.(dataset);
+  if (writerToken === undefined) throw new Error(`The dataset "${metadata.name}" has no writers' token yet.`);
+  return {
+    kind: 'written',
+    disposable: spec.source.written?.disposable ?? false,
+    shared: metadata.labels?.[MADE_BY_PERSIST.label] === MADE_BY_PERSIST.value,
+    writerToken,
+    commit: status?.commit,
+    decided: status?.decided ?? [],
+  };
 }
 
 function planCheckpoint(

@@ -29,6 +29,10 @@ export interface Census {
   diskBytes: number;
 }
 
+export function hasWritesUnderWay({ writes }: DatasetReport): boolean {
+  return writes !== undefined && writes.open.length + writes.proposals.length + writes.abandon.length > 0;
+}
+
 export function isNewer(candidate: SnapshotHeader, than: SnapshotHeader | undefined): boolean {
   if (!than) return true;
   return candidate.sequence === than.sequence ? candidate.id > than.id : candidate.sequence > than.sequence;
@@ -44,7 +48,12 @@ export function takeCensus(entry: CatalogDataset, catalog: Catalog, reports: Rep
     return report ? [{ member, report }] : [];
   });
   const headers = answers.map(({ report }) => report.snapshot);
-  const snapshot = newestOf(headers.filter((header) => header?.sourceId === entry.sourceId));
+  const { source, sourceId } = entry;
+  const snapshot = newestOf(
+    headers.filter((header) =>
+      source.kind === 'written' ? header?.id === source.commit?.snapshot : header?.sourceId === sourceId,
+    ),
+  );
   const holders = answers
     .filter(({ report }) => sameLayout(report.snapshot, snapshot))
     .map(({ member, report }) => ({ ...member, holdings: decodeHoldings(report.holdings) }));

@@ -6,13 +6,14 @@ import type {
   Requests,
 } from '../api/persisted-dataset.ts';
 import { formatBytes } from '../api/units.ts';
+import { recordOf, SHORT_ID } from './arbiter.ts';
 import { clusterNameOf, unsignedSourceId } from './catalog-plan.ts';
 import { type Census, takeCensus } from './census.ts';
 import type { ClusterObservation } from './cluster-status.ts';
 import { no, reconcilingVerdict, stalledVerdict, stampConditions, timestamp } from './conditions.ts';
 import { datasetVerdicts } from './dataset-verdicts.ts';
+import { writerSecretName } from './reader-key.ts';
 
-const SHORT_ID = 12;
 const MAX_INPUTS_SHOWN = 64;
 
 export interface DatasetObservation {
@@ -42,6 +43,8 @@ export function datasetStatus(
     cluster: clusterNameOf(dataset),
     endpoint: cluster.endpoint,
     secretName,
+    ...(entry.source.kind === 'written' && { writerSecretName: writerSecretName(entry.name) }),
+    ...recordOf(dataset.status),
     ...(snapshot && {
       snapshot: (isAgreed(census) ? undefined : dataset.status?.snapshot) ?? snapshot.id.slice(0, SHORT_ID),
       snapshotTime: timestamp(snapshot.createdAtMs),
@@ -88,6 +91,7 @@ export function unplacedStatus(
     observedGeneration: dataset.metadata.generation,
     conditions: stampConditions(verdicts, dataset, nowMs),
     cluster: clusterNameOf(dataset),
+    ...recordOf(dataset.status),
   };
 }
 
@@ -131,7 +135,8 @@ function handledRequests({ requests }: CatalogDataset, { reports, snapshot }: Ce
   return handled;
 }
 
-function describeInputs({ s3, http, volume, datasets }: PersistedDatasetSpec['source']): string[] {
+function describeInputs({ s3, http, volume, datasets, written }: PersistedDatasetSpec['source']): string[] {
+  if (written) return ['written'];
   if (s3) return [`s3://${s3.bucket}/${s3.prefix ?? ''}`];
   // A query string may hold a signature.
   if (http) return http.urls.slice(0, MAX_INPUTS_SHOWN).map((url) => url.replace(/[?#].*/, ''));

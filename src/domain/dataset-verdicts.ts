@@ -98,6 +98,9 @@ function readyVerdict(evidence: Evidence): Verdict {
   if (executors === 0) return waiting('NoExecutors', 'No executor is ready.', cluster.problem ?? problem);
   if (reports.length < executors) return waiting('Publishing', 'The executors have yet to receive this spec.');
 
+  if (entry.source.kind === 'written' && !entry.source.commit) {
+    return no('NotWritten', `Nothing is committed. Write it with: larder write ${entry.name}`);
+  }
   if (snapshot?.lineageId !== entry.lineageId) {
     const deferred = !snapshot && !problem && !entry.eager && reports.some((report) => report.deferred);
     if (deferred) return yes('Serving', 'Reads are served. The first listing or read makes the snapshot.');

@@ -26,3 +26,21 @@ export function readerEnvironment(key: AccessKey, endpoint: string): Record<stri
     AWS_REGION: DEFAULT_REGION,
   };
 }
+
+export function writerSecretName(dataset: string): string {
+  return `${dataset}-larder-writer`;
+}
+
+/** The values of a written dataset's second Secret. */
+export function writerEnvironment(dataset: string, token: string, endpoint: string): Record<string, string> {
+  return { LARDER_ENDPOINT: endpoint, LARDER_DATASET: dataset, LARDER_WRITER_TOKEN: token };
+}
+
+export function persistSecretName(cluster: string): string {
+  return `${cluster}-larder-persist`;
+}
+
+/** The values of the Secret that opens every dataset which the Python client's `persist` has made on a cluster. */
+export function persistEnvironment(token: string, endpoint: string): Record<string, string> {
+  return { LARDER_ENDPOINT: endpoint, LARDER_PERSIST_TOKEN: token };
+}

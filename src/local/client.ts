@@ -21,6 +21,7 @@ export async function openLocalRuntime(stateDir: string): Promise<Runtime> {
     unpersist: (dataset) => call(stateDir, 'unpersist', dataset),
     annotate: (dataset, annotations) => call(stateDir, 'annotate', { dataset, annotations }),
     readerKey: async (dataset) => (await call(stateDir, 'access', dataset)).key,
+    writerAccess: (dataset) => call(stateDir, 'writerAccess', dataset),
     async connect(dataset, localPort) {
       const endpoint = await answeringEndpoint(stateDir, dataset);
       if (!localPort || localPort === portOf(endpoint)) return endpoint;

@@ -70,10 +70,10 @@ export class LocalCluster {
   }
 
   /** Stores the catalog, then makes the processes match its members. */
-  publish(datasets: CatalogDataset[]): ClusterObservation {
+  publish(datasets: CatalogDataset[], persistToken: string | undefined): ClusterObservation {
     const { metadata, spec, disk, token } = this.record;
     const members = this.#members();
-    const inputs = { cluster: metadata, spec: { ...spec, disk }, token, members, datasets };
+    const inputs = { cluster: metadata, spec: { ...spec, disk }, token, persistToken, members, datasets };
     const catalog = planCatalog(inputs, this.#catalog, Date.now());
     keepPrivateFile(this.executors.catalogPath, JSON.stringify(catalog));
     this.#catalog = catalog;

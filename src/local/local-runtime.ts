@@ -5,9 +5,10 @@ import type { ExecutorReport } from '../api/report.ts';
 import type { ResourceName, RuntimeView } from '../control/runtime.ts';
 import { findCondition } from '../domain/conditions.ts';
 import { messageOf, Problem } from '../domain/problem.ts';
+import { notWritable } from '../domain/write-problems.ts';
 import type { LocalCluster } from './local-cluster.ts';
 import type { ExecutorProcesses, Machine } from './local-executor.ts';
-import type { Access } from './namespace-view.ts';
+import type { Access, WriterAccess } from './namespace-view.ts';
 import { Reconciler } from './reconciler.ts';
 import type { ResourceStore } from './resource-store.ts';
 import type { StateFolder } from './state/folder.ts';
@@ -73,6 +74,12 @@ export class LocalRuntime implements RuntimeView {
         : findCondition(this.#reconciler.board.dataset(record), 'Ready')?.message;
       throw Problem.transient('NoEndpoint', `The dataset "${name.name}" has no endpoint. ${cause ?? 'Try again.'}`);
     });
+  }
+
+  async writerAccess(name: ResourceName): Promise<WriterAccess> {
+    const { endpoint, writerToken } = await this.access(name);
+    if (writerToken === undefined) throw notWritable(name.name);
+    return { endpoint, token: writerToken };
   }
 
   /** A later call may shorten the time that executors have to finish. */

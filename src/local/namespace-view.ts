@@ -16,6 +16,13 @@ const UNHEARD_REASONS = [undefined, 'Starting', 'NoExecutors'];
 export interface Access {
   endpoint: string;
   key: AccessKey;
+  /** Of a written dataset. */
+  writerToken?: string | undefined;
+}
+
+export interface WriterAccess {
+  endpoint: string;
+  token: string;
 }
 
 export interface Known {
@@ -52,6 +59,7 @@ export function namespaceViewOf(
       return { ...resource, status: { ...status, endpoint, snapshot } };
     },
     keyOf: ({ metadata }) => access.get(metadata.uid)?.key,
+    writerTokenOf: ({ metadata }) => access.get(metadata.uid)?.writerToken,
     volume: ({ path = '' }, use) => volumeAt(resolve(own.baseDir, path), use),
   };
 }

@@ -3,6 +3,7 @@ import { ExecutorClient } from '../control/executor-client.ts';
 import { planDataset } from '../domain/catalog-plan.ts';
 import { clusterStatus, clusterInUse } from '../domain/cluster-status.ts';
 import { datasetStatus, unplacedStatus } from '../domain/dataset-status.ts';
+import { nextRecord } from '../domain/next-record.ts';
 import { readerSecretName } from '../domain/reader-key.ts';
 import { LocalCluster } from './local-cluster.ts';
 import type { Machine } from './local-executor.ts';
@@ -11,7 +12,7 @@ import { datasetsOn, placeOf, settleClusters } from './ownership.ts';
 import { isLive } from './records.ts';
 import type { StateFolder } from './state/folder.ts';
 import type { State, StoredCluster, StoredDataset } from './state/format.ts';
-import { ReaderSecrets } from './state/reader-secrets.ts';
+import { IssuedSecrets } from './state/issued-secrets.ts';
 import { StatusBoard } from './status-board.ts';
 
 /** Makes processes and files match the stored resources, and reports what they hold. One pass runs at a time. */
@@ -21,7 +22,7 @@ export class Reconciler {
   /** By the dataset's UID. */
   readonly access = new Map<string, Access>();
   readonly #client = new ExecutorClient();
-  readonly #secrets: ReaderSecrets;
+  readonly #secrets: IssuedSecrets;
   /** Deleted clusters whose folders are being removed. */
   readonly #removals = new Map<StoredCluster, Promise<void>>();
 
@@ -33,14 +34,15 @@ export class Reconciler {
     private readonly wake: () => void,
   ) {
     this.board = new StatusBoard(machine.log);
-    this.#secrets = new ReaderSecrets(folder.path);
+    this.#secrets = new IssuedSecrets(folder.path);
   }
 
   async reconcile(): Promise<void> {
     settleClusters(this.state);
     await this.#removeDeletedClusters();
     for (const record of this.state.clusters) await this.#running(record).resize();
-    // Nothing is started with a UID, a port or a token that a crash could forget.
+    for (const cluster of this.clusters.values()) this.#decide(cluster);
+    // Nothing is started with a UID, a port or a token, and no commit is published, that a crash could forget.
     this.folder.save(this.state);
     this.#issueKeys();
     for (const cluster of this.clusters.values()) this.#publish(cluster);
@@ -58,6 +60,7 @@ export class Reconciler {
       if (this.state.clusters.includes(record)) continue;
       await cluster.stop(0);
       this.clusters.delete(record);
+      this.#secrets.removeOfCluster(record.metadata);
       const removal = cluster.executors.removeFolder().then(() => {
         this.#removals.delete(record);
         this.board.announce('cluster', record.metadata, 'Deleted.');
@@ -79,9 +82,18 @@ export class Reconciler {
     this.access.clear();
     for (const [record, { endpoint }] of this.clusters) {
       if (endpoint === undefined) continue;
-      for (const { metadata } of datasetsOn(this.state, record)) {
-        this.access.set(metadata.uid, { endpoint, key: this.#secrets.issue(metadata, endpoint) });
+      for (const { metadata, spec } of datasetsOn(this.state, record)) {
+        const writerToken = spec.source.written && this.#secrets.writerToken(metadata, endpoint);
+        this.access.set(metadata.uid, { endpoint, key: this.#secrets.readerKey(metadata, endpoint), writerToken });
       }
+    }
+  }
+
+  #decide(cluster: LocalCluster): void {
+    for (const dataset of datasetsOn(this.state, cluster.record)) {
+      const entry = cluster.entryOf(dataset.metadata.uid);
+      if (entry?.source.kind === 'written')
+        dataset.record = nextRecord(this.board.dataset(dataset), entry, cluster.reports);
     }
   }
 
@@ -96,7 +108,8 @@ export class Reconciler {
       const view = namespaceViewOf(dataset, known, cluster.entryOf(dataset.metadata.uid));
       if (key) entries.set(dataset, planDataset(board.dataset(dataset), key, view, dataset.signedUrls));
     }
-    const seen = cluster.publish([...entries.values()]);
+    const persistToken = cluster.endpoint && this.#secrets.persistToken(record.metadata, cluster.endpoint);
+    const seen = cluster.publish([...entries.values()], persistToken);
 
     const nowMs = Date.now();
     // Its datasets are served as before, so a deletion that is held back is the cluster's problem alone.
@@ -129,7 +142,7 @@ export class Reconciler {
     for (const dataset of this.state.datasets) {
       const { metadata } = dataset;
       if (isLive(dataset) || clusters.some((cluster) => cluster.mayHold(metadata.uid))) continue;
-      this.#secrets.remove(metadata);
+      this.#secrets.removeOfDataset(metadata);
       this.state.datasets = this.state.datasets.filter((other) => other !== dataset);
       this.board.announce('dataset', metadata, 'Deleted, with its blocks.');
       this.wake();

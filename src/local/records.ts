@@ -3,6 +3,7 @@ import type { CacheCluster, CacheClusterSpec, CacheClusterStatus } from '../api/
 import type { PersistedDataset, PersistedDatasetStatus } from '../api/persisted-dataset.ts';
 import { API_VERSION } from '../api/resource.ts';
 import type { ResourceName } from '../control/runtime.ts';
+import { withRecord } from '../domain/arbiter.ts';
 import { timestamp } from '../domain/conditions.ts';
 import { digest } from '../domain/digest.ts';
 import { newPeerToken } from '../domain/reader-key.ts';
@@ -30,7 +31,8 @@ export function isLive({ metadata }: { metadata: { deletionTimestamp?: string } 
   return metadata.deletionTimestamp === undefined;
 }
 
-export function asDataset({ metadata, spec }: StoredDataset, status?: PersistedDatasetStatus): PersistedDataset {
+export function asDataset({ metadata, spec, record }: StoredDataset, seen?: PersistedDatasetStatus): PersistedDataset {
+  const status = record ? withRecord(seen, record) : seen;
   return { apiVersion: API_VERSION, kind: 'PersistedDataset', metadata: { ...metadata }, spec, status };
 }
 

@@ -42,13 +42,25 @@ export class ResourceStore {
     else this.#putDataset(manifest, baseDir);
   }
 
+  create(manifest: DatasetManifest | SecretManifest, baseDir: string): void {
+    const { kind, metadata } = manifest;
+    const old = named<{ metadata: ResourceName }>(
+      kind === 'Secret' ? this.state.secrets : this.state.datasets,
+      metadata,
+    );
+    if (old) throw Problem.stalled('AlreadyExists', `The ${kind} "${metadata.name}" already exists.`);
+    this.apply(manifest, baseDir);
+  }
+
   unpersist(name: ResourceName): void {
     markDeleted(this.dataset(name));
   }
 
-  annotate(name: ResourceName, annotations: Record<string, string>): void {
+  annotate(name: ResourceName, annotations: Record<string, string | null>): void {
     const { metadata } = this.dataset(name);
-    metadata.annotations = { ...metadata.annotations, ...annotations };
+    const merged = Object.entries({ ...metadata.annotations, ...annotations });
+    const kept = merged.filter((pair): pair is [string, string] => pair[1] !== null);
+    metadata.annotations = kept.length > 0 ? Object.fromEntries(kept) : undefined;
   }
 
   dataset(name: ResourceName): StoredDataset {

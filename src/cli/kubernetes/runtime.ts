@@ -7,7 +7,8 @@ import type { ExecutorReport } from '../../api/report.ts';
 import type { Manifest, ResourceName, Runtime } from '../../control/runtime.ts';
 import { clusterNameOf } from '../../domain/catalog-plan.ts';
 import { messageOf, Problem } from '../../domain/problem.ts';
-import { readerSecretName } from '../../domain/reader-key.ts';
+import { readerSecretName, writerSecretName } from '../../domain/reader-key.ts';
+import { notWritable } from '../../domain/write-problems.ts';
 import { KubeClient } from '../../kube/client.ts';
 import { CLUSTERS, DATASETS, type Kind, SECRETS, type Stored } from '../../kube/kinds.ts';
 import { currentNamespace, loadKubeConfig } from '../../kube/kubeconfig.ts';
@@ -73,7 +74,7 @@ export class KubernetesRuntime implements Runtime {
     if (dataset) await explained(this.#client.delete(DATASETS, dataset));
   }
 
-  async annotate(dataset: ResourceName, annotations: Record<string, string>): Promise<void> {
+  async annotate(dataset: ResourceName, annotations: Record<string, string | null>): Promise<void> {
     await explained(this.#client.patch(DATASETS, dataset, { metadata: { annotations } }));
   }
 
@@ -84,6 +85,16 @@ export class KubernetesRuntime implements Runtime {
       : {};
     if (accessKeyId && secretAccessKey) return { accessKeyId, secretAccessKey };
     throw Problem.transient('NoReaderKey', `"${name}" has no key yet. See why with: larder describe ${name}`);
+  }
+
+  async writerAccess({ namespace, name }: ResourceName): Promise<{ token: string }> {
+    const secret = await explained(this.#client.get(SECRETS, { namespace, name: writerSecretName(name) }));
+    const token = secret && decodeSecret(secret).LARDER_WRITER_TOKEN;
+    if (token) return { token };
+    const dataset = await explained(this.#client.get(DATASETS, { namespace, name }));
+    if (!dataset) throw Problem.stalled('NotFound', `"${name}" has been unpersisted. Persist it again.`);
+    if (!dataset.spec.source.written) throw notWritable(name);
+    throw Problem.transient('NoWriterToken', `"${name}" has no token yet. See why with: larder describe ${name}`);
   }
 
   async connect({ namespace, name }: ResourceName, localPort = 0): Promise<string> {

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { cacheClusterSpecSchema } from '../../api/cache-cluster.ts';
 import { persistedDatasetSpecSchema, signedUrlsSchema } from '../../api/persisted-dataset.ts';
 import { objectName } from '../../api/resource.ts';
+import { commitRecordSchema } from '../../api/writes.ts';
 
 export const STATE_FORMAT = 1;
 
@@ -27,8 +28,9 @@ const datasetSchema = z.object({
   baseDir: z.string(),
   /** The annotations of its last manifest, to tell an edit of them from a request that a command has made since. */
   appliedAnnotations: strings,
-  /** The one part of its status that must outlive a restart. */
+  /** This and `record` are the parts of its status that must outlive a restart. */
   signedUrls: signedUrlsSchema.optional(),
+  record: commitRecordSchema.optional(),
 });
 export type StoredDataset = z.infer<typeof datasetSchema>;
 

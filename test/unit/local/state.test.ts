@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { StateFolder } from '../../../src/local/state/folder.ts';
 import type { StoredCluster, StoredDataset } from '../../../src/local/state/format.ts';
-import { ReaderSecrets } from '../../../src/local/state/reader-secrets.ts';
+import { IssuedSecrets } from '../../../src/local/state/issued-secrets.ts';
 
 const ENDPOINT = 'http://127.0.0.1:7070';
 
@@ -29,13 +29,13 @@ describe('a state folder', () => {
       clusters: [{ portOffsets: [0, 1] }],
     });
     const { metadata } = state.datasets[0] as StoredDataset;
-    expect(new ReaderSecrets(folder.path).issue(metadata, ENDPOINT).accessKeyId).toBe('FIXTURE');
+    expect(new IssuedSecrets(folder.path).readerKey(metadata, ENDPOINT).accessKeyId).toBe('FIXTURE');
   });
 
   it("does not give a re-created dataset its predecessor's key", async () => {
     const folder = await fixtureFolder();
     const metadata = { ...(folder.load().datasets[0] as StoredDataset).metadata, uid: randomUUID() };
-    expect(new ReaderSecrets(folder.path).issue(metadata, ENDPOINT).accessKeyId).toMatch(/^LARDER/);
+    expect(new IssuedSecrets(folder.path).readerKey(metadata, ENDPOINT).accessKeyId).toMatch(/^LARDER/);
   });
 
   it.each([
