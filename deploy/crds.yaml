@@ -87,12 +87,20 @@ spec:
                   message: give cluster (a shared one) or executors (its own), not both
                 - rule: "!(has(self.transform) && has(self.refresh) && has(self.refresh.onMiss) && self.refresh.onMiss)"
                   message: "refresh.onMiss is for a dataset without a transform, whose keys are the source's: use refresh.interval"
+                - rule: "!has(self.source.written) || !has(self.transform)"
+                  message: "a written dataset takes no transform: give it to a child, whose source.datasets names this one"
+                - rule: "!has(self.source.written) || !has(self.refresh)"
+                  message: "a written dataset takes no refresh: each commit is its next snapshot"
+                - rule: "!has(self.source.written) || self.storageLevel != 'NONE'"
+                  message: "a written dataset needs a storageLevel that stores: NONE would keep its files nowhere"
               properties:
                 source:
                   type: object
                   x-kubernetes-validations:
-                    - rule: "[has(self.s3), has(self.http), has(self.volume), has(self.datasets)].filter(given, given).size() == 1"
-                      message: give exactly one of s3, http, volume, datasets
+                    - rule: "[has(self.s3), has(self.http), has(self.volume), has(self.datasets), has(self.written)].filter(given, given).size() == 1"
+                      message: give exactly one of s3, http, volume, datasets, written
+                    - rule: "!has(self.written) || !(has(self.include) || has(self.format) || has(self.encoding) || has(self.dateOrder) || has(self.columnTypes) || has(self.csv) || has(self.json))"
+                      message: "written files are served as they are: give include, format, encoding, dateOrder, columnTypes, csv, json to a child dataset"
                   description: Where the data comes from.
                   properties:
                     s3:
@@ -174,6 +182,13 @@ spec:
                         type: string
                         maxLength: 253
                         pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    written:
+                      type: object
+                      description: The files that a write commits.
+                      properties:
+                        disposable:
+                          type: boolean
+                          description: The writer can make the files again, so they give up their room after an hour unread.
                     include:
                       type: string
                       description: A glob. Only files whose relative path matches are used.
@@ -222,7 +237,7 @@ spec:
                           maxLength: 1
                         escape:
                           type: string
-                          description: "What precedes a quote inside a field: a quote unless given."
+                          description: "What precedes a quote inside a field: a quote, or Spark's backslash. Found from the file unless given."
                           minLength: 1
                           maxLength: 1
                         header:
@@ -246,6 +261,9 @@ spec:
                         padShortRows:
                           type: boolean
                           description: Fills a row that has too few fields with NULL, instead of stopping.
+                        keepEmptyRows:
+                          type: boolean
+                          description: Whether a row of empty fields, such as `,,`, is a row of NULLs or is left out.
                         decimalSeparator:
                           type: string
                           description: Settles numbers such as `1,234` and `1.234`.
@@ -259,6 +277,16 @@ spec:
                           items:
                             type: string
                             maxLength: 64
+                    json:
+                      type: object
+                      description: How JSON files are laid out, where the files leave doubt.
+                      properties:
+                        orient:
+                          type: string
+                          description: "`records`: each object is a row. `columns`: one object holds the columns, as pandas's `to_json` writes."
+                          enum:
+                            - records
+                            - columns
                 transform:
                   type: object
                   description: Caches the result of a query, as Parquet. Without it, files are served byte for byte.
@@ -381,6 +409,11 @@ spec:
                 ttlAfterLastRead:
                   type: string
                   description: Drops the cached blocks after this long without a read. The next read refills them.
+                  maxLength: 24
+                  pattern: ^(?:[1-9][0-9]*(?:ms|s|m|h|d))(?:[0-9]+(?:ms|s|m|h))*$
+                deleteAfterLastRead:
+                  type: string
+                  description: Deletes this resource, with its data, after this long without a read, a commit or a lease.
                   maxLength: 24
                   pattern: ^(?:[1-9][0-9]*(?:ms|s|m|h|d))(?:[0-9]+(?:ms|s|m|h))*$
                 access:
@@ -607,6 +640,76 @@ spec:
                 secretName:
                   type: string
                   description: The Secret that a reader takes with `envFrom`.
+                writerSecretName:
+                  type: string
+                  description: The Secret that the writer of a written dataset takes.
+                commit:
+                  type: object
+                  description: A written dataset's current commit. Absent before the first, and after a discard or an eviction.
+                  required:
+                    - snapshot
+                    - write
+                    - files
+                    - sizeBytes
+                    - partitions
+                    - number
+                  properties:
+                    snapshot:
+                      type: string
+                      description: The snapshot's full id.
+                    write:
+                      type: string
+                      description: The write that made it.
+                    fingerprint:
+                      type: string
+                      description: What the writer said that the data is.
+                    files:
+                      type: integer
+                      description: The number of its files.
+                      format: int64
+                    sizeBytes:
+                      type: integer
+                      description: Their size.
+                      format: int64
+                    partitions:
+                      type: integer
+                      description: The number of its partitions.
+                      format: int64
+                    number:
+                      type: integer
+                      description: Grows by one with each commit or discard.
+                      format: int64
+                decided:
+                  type: array
+                  description: What became of the latest writes, oldest first, so that a repeated commit gets its first answer.
+                  items:
+                    type: object
+                    required:
+                      - write
+                      - outcome
+                      - number
+                    properties:
+                      write:
+                        type: string
+                        description: The write's id.
+                      outcome:
+                        type: string
+                        enum:
+                          - committed
+                          - conflict
+                          - abandoned
+                        description: What became of it. It never changes.
+                      snapshot:
+                        type: string
+                        description: The snapshot, if it was committed.
+                      number:
+                        type: integer
+                        description: The number of the dataset's latest commit or discard, once this was decided.
+                        format: int64
+                commitNumber:
+                  type: integer
+                  description: The number of the latest commit or discard.
+                  format: int64
                 snapshot:
                   type: string
                   description: The digest of the listing that is served.
@@ -657,6 +760,83 @@ spec:
                     version:
                       type: string
                       description: Delta's version, or the id of Iceberg's snapshot.
+                reading:
+                  type: object
+                  description: How a transform read its CSV and JSON files.
+                  required:
+                    - groups
+                  properties:
+                    groups:
+                      type: array
+                      description: "Files that were read alike: the 8 largest groups."
+                      items:
+                        type: object
+                        required:
+                          - files
+                          - example
+                          - format
+                          - encoding
+                        properties:
+                          files:
+                            type: integer
+                            description: The number of files that were read in this way.
+                            format: int64
+                          example:
+                            type: string
+                            description: The first one's key.
+                          format:
+                            type: string
+                            description: "`csv` or `json`."
+                          encoding:
+                            type: string
+                            description: Their encoding.
+                          compression:
+                            type: string
+                            description: "`gzip` or `zstd`."
+                          orient:
+                            type: string
+                            description: In JSON, `records` or `columns`.
+                          delimiter:
+                            type: string
+                            description: What separates fields.
+                          quote:
+                            type: string
+                            description: What encloses a field. Empty when quotes are part of the values.
+                          escape:
+                            type: string
+                            description: What precedes a quote inside a field.
+                          headerLine:
+                            type: integer
+                            description: The line that names the columns, counted from 1. Absent when none does.
+                            format: int64
+                          leftOut:
+                            type: object
+                            description: What did not become a row, summed over the files.
+                            properties:
+                              titleLines:
+                                type: integer
+                                description: Lines above the table.
+                                format: int64
+                              unitRows:
+                                type: integer
+                                description: Rows just below the header.
+                                format: int64
+                              blankRows:
+                                type: integer
+                                description: Empty lines, and rows of empty fields.
+                                format: int64
+                              repeatedHeaders:
+                                type: integer
+                                description: Rows that repeat the header.
+                                format: int64
+                              footerRows:
+                                type: integer
+                                description: Rows at the end.
+                                format: int64
+                    otherFiles:
+                      type: integer
+                      description: The number of files in smaller groups.
+                      format: int64
                 lineage:
                   type: object
                   description: How a lost partition is made again.
@@ -669,7 +849,7 @@ spec:
                       description: The digest of the source and the transform, by which a checkpoint is found.
                     inputs:
                       type: array
-                      description: "Where the data comes from: URLs, or `dataset:NAME`."
+                      description: "Where the data comes from: URLs, `dataset:NAME`, or `written`."
                       items:
                         type: string
                     signedUrls:
