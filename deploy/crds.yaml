@@ -99,8 +99,8 @@ spec:
                   x-kubernetes-validations:
                     - rule: "[has(self.s3), has(self.http), has(self.volume), has(self.datasets), has(self.written)].filter(given, given).size() == 1"
                       message: give exactly one of s3, http, volume, datasets, written
-                    - rule: "!has(self.written) || !(has(self.include) || has(self.format) || has(self.encoding) || has(self.dateOrder) || has(self.columnTypes) || has(self.csv) || has(self.json))"
-                      message: "written files are served as they are: give include, format, encoding, dateOrder, columnTypes, csv, json to a child dataset"
+                    - rule: "!has(self.written) || self.format == 'auto' && !(has(self.include) || has(self.encoding) || has(self.dateOrder) || has(self.columnTypes) || has(self.csv) || has(self.json))"
+                      message: "written files are served as they are: give include, format and other options for reading to a child dataset"
                   description: Where the data comes from.
                   properties:
                     s3:

@@ -27,7 +27,8 @@ export const LEASE_PREFIX = `lease.${GROUP}/`;
 /** The label of datasets that the Python client's `persist` made. */
 export const MADE_BY_PERSIST = { label: `${GROUP}/made-by`, value: 'persist' } as const;
 
-const FIELDS_OF_READ_SOURCES = ['include', ...Object.keys(readOptionFields)];
+/** Without `format`, which its default makes always present. */
+const FIELDS_OF_READ_SOURCES = ['include', ...Object.keys(readOptionFields).filter((field) => field !== 'format')];
 
 /** A rule on the whole resource, since CEL reaches `metadata.name` only from there. */
 export const bucketNameRule: Rule<{ metadata: { name: string } }> = {
@@ -71,10 +72,12 @@ const sourceSchema = withRules(
   }),
   exactlyOneOf('s3', 'http', 'volume', 'datasets', 'written'),
   {
-    cel: `!has(self.written) || !(${FIELDS_OF_READ_SOURCES.map((field) => `has(self.${field})`).join(' || ')})`,
+    cel: `!has(self.written) || self.format == 'auto' && !(${FIELDS_OF_READ_SOURCES.map((field) => `has(self.${field})`).join(' || ')})`,
     holds: (source: Record<string, unknown>) =>
-      source.written === undefined || FIELDS_OF_READ_SOURCES.every((field) => source[field] === undefined),
-    message: `written files are served as they are: give ${FIELDS_OF_READ_SOURCES.join(', ')} to a child dataset`,
+      source.written === undefined ||
+      (source.format === 'auto' && FIELDS_OF_READ_SOURCES.every((field) => source[field] === undefined)),
+    message:
+      'written files are served as they are: give include, format and other options for reading to a child dataset',
   },
 );
 
