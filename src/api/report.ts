@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { problemSchema } from './catalog.ts';
+import { listingSchema } from './listing.ts';
 import { columnSchema, sourceTableSchema } from './persisted-dataset.ts';
 import { readingSchema } from './reading.ts';
 import { tableFolderSchema } from './table-header.ts';
@@ -10,15 +11,6 @@ export type ServedFrom = (typeof SERVED_FROM)[number];
 
 /** Grows when executors of the last release could no longer do their share of a dataset's work. */
 export const PEER_PROTOCOL = 2;
-
-/** The listing of the source that a snapshot was made from. */
-const listingSchema = z.object({
-  id: z.string(),
-  /** Some of the files that were still being written. */
-  changing: z.array(z.string()),
-  /** Present while the source is listed again unasked, to see whether a change has ended. */
-  followUp: z.object({ sinceMs: z.number(), untilMs: z.number() }).optional(),
-});
 
 /** A snapshot without its files. */
 export const snapshotHeaderSchema = z.object({
