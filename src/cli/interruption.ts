@@ -1,8 +1,11 @@
 export const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
-/** For commands that run until they are stopped. It keeps listening, since a launcher passes one Ctrl-C on as a second. */
+/**
+ * For commands that have something to do when they are stopped. The reason is the signal's name.
+ * It keeps listening, since a launcher passes one Ctrl-C on as a second.
+ */
 export function interruption(): AbortSignal {
   const controller = new AbortController();
-  for (const signal of STOP_SIGNALS) process.on(signal, () => controller.abort());
+  for (const signal of STOP_SIGNALS) process.on(signal, () => controller.abort(signal));
   return controller.signal;
 }

@@ -13,12 +13,14 @@ import { addShowCommand } from './commands/show.ts';
 import { addUiCommand } from './commands/ui.ts';
 import { addUnpersistCommand } from './commands/unpersist.ts';
 import { addUpCommand } from './commands/up.ts';
+import { addWriteCommand } from './commands/write.ts';
 import { runProgram } from './program.ts';
 
 // Executors start through this file too, so commands import what is heavy only when they run.
 await runProgram(process.argv, [
   // One entry for each file of ./commands, in the order of the help page.
   addPersistCommand,
+  addWriteCommand,
   addCountCommand,
   addShowCommand,
   addGetCommand,

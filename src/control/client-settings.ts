@@ -1,5 +1,6 @@
 import type { AccessKey } from '../api/catalog.ts';
 import { DEFAULT_REGION } from '../domain/catalog-plan.ts';
+import { readerEnvironment } from '../domain/reader-key.ts';
 
 export const CLIENT_TARGETS = ['shell', 'spark', 'duckdb', 'python'] as const;
 export type ClientTarget = (typeof CLIENT_TARGETS)[number];
@@ -11,22 +12,44 @@ export interface ClientAccess {
   key?: AccessKey | undefined;
 }
 
-/** What a client needs to read one dataset, in its own language. Every value is quoted for that language. */
+export type KeyedAccess = ClientAccess & { key: AccessKey };
+
+/** What a client needs to use one bucket, in its own language. Every value is quoted for that language. */
 export function clientSettings(target: ClientTarget, access: ClientAccess): string {
   const lines = { shell, spark, duckdb, python }[target](access);
   return `${lines.join('\n')}\n`;
 }
 
-/** For `eval`. Serves the AWS CLI and SDKs, boto3, Polars and rclone. */
-function shell({ endpoint, key }: ClientAccess): string[] {
-  const variables = {
+/** The files of the folder that `LARDER_SETTINGS` names, by name. Each covers every bucket, with the bucket's own key. */
+export function settingsFiles(buckets: readonly KeyedAccess[]): Record<string, string> {
+  const forAll = (target: ClientTarget): string => buckets.map((access) => clientSettings(target, access)).join('');
+  const variables = buckets.map(({ bucket, key, endpoint }) => [bucket, readerEnvironment(key, endpoint)] as const);
+  return {
+    'spark.properties': forAll('spark'),
+    'duckdb.sql': forAll('duckdb'),
+    'settings.json': `${JSON.stringify(Object.fromEntries(variables), undefined, 2)}\n`,
+  };
+}
+
+/** The variables that tell a writing program where its files go, and where `settingsFiles` are. */
+export function outputVariables(url: string, settingsFolder: string): Record<string, string> {
+  return { LARDER_OUTPUT: url, LARDER_OUTPUT_S3A: url.replace(/^s3:/, 's3a:'), LARDER_SETTINGS: settingsFolder };
+}
+
+/** They serve the AWS CLI and SDKs, boto3, Polars and rclone. */
+export function awsVariables({ endpoint, key }: ClientAccess): Record<string, string> {
+  return {
     ...(key && { AWS_ACCESS_KEY_ID: key.accessKeyId, AWS_SECRET_ACCESS_KEY: key.secretAccessKey }),
     AWS_ENDPOINT_URL: endpoint,
     AWS_REGION: DEFAULT_REGION,
     AWS_DEFAULT_REGION: DEFAULT_REGION,
     AWS_ALLOW_HTTP: 'true',
   };
-  return Object.entries(variables).map(([name, value]) => `export ${name}=${shellWord(value)}`);
+}
+
+/** For `eval`. */
+function shell(access: ClientAccess): string[] {
+  return Object.entries(awsVariables(access)).map(([name, value]) => `export ${name}=${shellWord(value)}`);
 }
 
 /** A properties file. The settings are per bucket, so that a job's other buckets still work. */

@@ -6,6 +6,7 @@ import { addRuntimeOptions, type RuntimeOptions } from '../runtime-options.ts';
 import { notFoundMessage, type Session, withSession } from '../session.ts';
 import { note, print } from '../terminal/output.ts';
 import { isObserved } from '../waiting/obstacle.ts';
+import { missingData } from '../writing/written-state.ts';
 
 /** As with grep, so that a script does not take an unreachable cluster for a "no". */
 const CANNOT_TELL = 2;
@@ -34,6 +35,8 @@ async function whyNotCached({ runtime, namespace }: Session, name: string): Prom
   const dataset = datasets.find(({ metadata }) => metadata.name === name);
   if (!dataset) return notFoundMessage(datasets, name, { noun: 'dataset', namespace });
   if (dataset.metadata.deletionTimestamp !== undefined) return 'It is being unpersisted.';
+  const missing = missingData(dataset);
+  if (missing) return missing.message;
   const materialized = findCondition(dataset, 'Materialized');
   if (!materialized || !isObserved(dataset)) return 'Its latest spec has no status yet.';
   return materialized.status === 'True' ? undefined : materialized.message;

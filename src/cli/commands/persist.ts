@@ -13,6 +13,7 @@ import { findDataset, notFoundMessage, type Session, stateFolder, withSession } 
 import { note, print, printYaml } from '../terminal/output.ts';
 import { stateSentence } from '../views/dataset-story.ts';
 import { untilReady } from '../waiting/goals.ts';
+import { untilDeclared } from '../writing/written-state.ts';
 
 type PersistOptions = SpecFlags & RuntimeOptions & TimeoutOption & { wait?: boolean; dryRun?: boolean };
 
@@ -22,10 +23,10 @@ export function addPersistCommand(program: Command): void {
     .alias('cache')
     .summary('cache a dataset, or change how it is cached')
     .description(
-      'Cache a dataset. With --source, the flags are its whole spec. Without, they change the dataset that exists.',
+      'Cache a dataset. With --source or --written, the flags are its whole spec. Without, they change the dataset that exists.',
     )
     .argument('<name>', "the dataset's name, which is also its bucket's")
-    .option('--wait', 'show progress until it is Ready')
+    .option('--wait', 'show progress until it is Ready or, with --written, until it takes writes')
     .addOption(timeoutOption().implies({ wait: true }))
     .option('--dry-run', 'print the manifest and change nothing');
   addRuntimeOptions(addSpecFlags(command)).action(persist);
@@ -38,7 +39,7 @@ async function persist(name: string, options: PersistOptions): Promise<void> {
     ...(options.sqlFile !== undefined && { sql: await readSql(options.sqlFile) }),
     ...(options.secretFromEnv && { secret: `${name}-source` }),
   };
-  const spec = draftSpec(flags, flags.source ? undefined : await existingSpec(name, options));
+  const spec = draftSpec(flags, flags.source || flags.written ? undefined : await existingSpec(name, options));
   const manifest = datasetManifest({ name, namespace: options.namespace }, spec);
   if (options.dryRun) {
     printYaml(manifest);
@@ -61,7 +62,8 @@ async function persist(name: string, options: PersistOptions): Promise<void> {
     const dataset = await findDataset(session, name);
     const unchanged = dataset.metadata.generation === existing?.metadata.generation;
     print(`${name} ${existing ? (unchanged ? 'unchanged' : 'changed') : 'persisted'} (${dataset.spec.storageLevel})`);
-    if (options.wait) print(stateSentence(await untilReady(runtime, dataset, options.timeout)));
+    const until = dataset.spec.source.written ? untilDeclared : untilReady;
+    if (options.wait) print(stateSentence(await until(runtime, dataset, options.timeout)));
   });
 }
 
@@ -79,7 +81,7 @@ async function existingSpec(name: string, options: RuntimeOptions): Promise<Pers
     const existing = datasets.find(({ metadata }) => metadata.name === name);
     if (existing) return existing.spec;
     throw usageError(
-      `A new dataset needs --source. ${notFoundMessage(datasets, name, { noun: 'dataset', namespace })}`,
+      `A new dataset needs --source or --written. ${notFoundMessage(datasets, name, { noun: 'dataset', namespace })}`,
     );
   });
 }

@@ -19,6 +19,10 @@ export function addRefreshCommand(program: Command): void {
 async function refresh(name: string, options: RuntimeOptions & TimeoutOption): Promise<void> {
   await withSession(options, async (session) => {
     const before = await findDataset(session, name);
+    if (before.spec.source.written) {
+      print(`${name} has no source to list: each commit of \`larder write\` is its next snapshot.`);
+      return;
+    }
     print(`${name} refreshed: ${outcome(before, await request(session.runtime, before, 'refresh', options.timeout))}`);
   });
 }

@@ -6,6 +6,8 @@ import { integerBetween, repeated } from '../arguments.ts';
 /** The flags of `larder persist` that end up in the spec. */
 export interface SpecFlags {
   source?: string[];
+  written?: boolean;
+  disposable?: boolean;
   include?: string;
   endpoint?: string;
   region?: string;
@@ -23,6 +25,7 @@ export interface SpecFlags {
   refreshInterval?: string;
   onMiss?: boolean;
   ttl?: string;
+  deleteAfter?: string;
   checkpoint?: string;
   anonymous?: boolean;
   cluster?: string;
@@ -38,6 +41,8 @@ export function addSpecFlags(command: Command): Command {
   return command
     .optionsGroup('Source:')
     .option('--source <url>', 's3://, gs://, http(s)://, a path, pvc://CLAIM/PATH or dataset:NAME', repeated)
+    .addOption(new Option('--written', 'have no source: its files are what `larder write` commits').conflicts('source'))
+    .option('--disposable', 'its writer can make the files again, so they may be dropped to make room')
     .option('--include <glob>', 'use only the files whose relative path matches')
     .option('--endpoint <url>', 'the S3 server, if it is not AWS')
     .option('--region <name>', "the bucket's region")
@@ -57,6 +62,7 @@ export function addSpecFlags(command: Command): Command {
     .option('--refresh-interval <duration>', 'list the source again this often')
     .option('--on-miss', 'look in the source for a key that the snapshot lacks')
     .option('--ttl <duration>', 'drop the cached blocks after this long without a read')
+    .option('--delete-after <duration>', 'delete the dataset itself after this long without a read')
     .option('--checkpoint <url>', 'keep a durable copy at s3://, gs://, a path or pvc://CLAIM/PATH')
     .option('--anonymous', 'let readers in without a key')
     .optionsGroup('Executors:')

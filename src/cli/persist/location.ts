@@ -13,6 +13,7 @@ export interface Location {
   http?: { urls: string[] };
   volume?: VolumeLocation;
   datasets?: string[];
+  written?: { disposable?: boolean };
   include?: string;
 }
 

@@ -17,6 +17,7 @@ const FLAG_OF_FIELD: [RegExp, string][] = [
   [/^refresh/, '--refresh-interval'],
   [/^checkpoint/, '--checkpoint'],
   [/^ttlAfterLastRead/, '--ttl'],
+  [/^deleteAfterLastRead/, '--delete-after'],
   [/^cluster/, '--cluster'],
   [/^executors\.memory/, '--memory'],
   [/^executors\.disk/, '--disk'],

@@ -15,7 +15,7 @@ export interface DraftSpec {
 
 /** The spec that the flags describe. What they leave out is taken from `base`, when there is one. */
 export function draftSpec(flags: SpecFlags, base?: PersistedDatasetSpec): DraftSpec {
-  const source = { ...base?.source, ...(flags.source && parseSource(flags.source)) };
+  const source = sourceOf(flags, base?.source);
   const checkpoint = flags.checkpoint === undefined ? base?.checkpoint : parseCheckpoint(flags.checkpoint);
   if (flags.source && source.include !== undefined && flags.include !== undefined) {
     throw usageError('--source already has a glob. Give it there or in --include, not in both.');
@@ -33,7 +33,7 @@ export function draftSpec(flags: SpecFlags, base?: PersistedDatasetSpec): DraftS
     ...(flags.sql !== undefined && { transform: { sql: flags.sql } }),
     // A new level brings its own count of copies.
     ...(flags.level !== undefined && { replication: undefined, ...parseLevel(flags.level) }),
-    ...given({ replication: flags.replication, ttlAfterLastRead: flags.ttl }),
+    ...given({ replication: flags.replication, ttlAfterLastRead: flags.ttl, deleteAfterLastRead: flags.deleteAfter }),
     ...(flags.eager && { materialization: 'Eager' }),
     ...(flags.lazy && { materialization: 'Lazy' }),
     ...(Object.keys(refresh).length > 0 && { refresh }),
@@ -41,6 +41,13 @@ export function draftSpec(flags: SpecFlags, base?: PersistedDatasetSpec): DraftS
     ...(flags.anonymous && { access: 'Anonymous' }),
     ...placement(flags, base),
   };
+}
+
+function sourceOf(flags: SpecFlags, base: Location | undefined): Location {
+  const source = { ...base, ...(flags.source && parseSource(flags.source)), ...(flags.written && { written: {} }) };
+  if (!flags.disposable) return source;
+  if (!source.written) throw usageError('--disposable is for a written dataset. Add --written, or leave it out.');
+  return { ...source, written: { disposable: true } };
 }
 
 function given<T extends object>(fields: T): Partial<T> {

@@ -3,6 +3,7 @@ import { findCondition } from '../../domain/conditions.ts';
 import { STORAGE_LEVELS } from '../../domain/storage-level.ts';
 import { oneLine } from '../terminal/printable.ts';
 import { holds, isObserved, obstacleOf } from '../waiting/obstacle.ts';
+import { awaitsWrite, hasLostData } from '../writing/written-state.ts';
 
 function messageUnder(dataset: PersistedDataset, type: string): string {
   return oneLine(findCondition(dataset, type)?.message ?? '');
@@ -13,6 +14,8 @@ export function stateSentence(dataset: PersistedDataset): string {
   const { name, deletionTimestamp } = dataset.metadata;
   if (deletionTimestamp !== undefined) return `${name} is being unpersisted.`;
   if (!isObserved(dataset)) return `${name} has no status for its latest spec yet.`;
+  if (awaitsWrite(dataset)) return `${name} takes writes. ${messageUnder(dataset, 'Ready')}`;
+  if (hasLostData(dataset)) return `${name} has lost data. ${messageUnder(dataset, 'Stalled')}`;
   if (holds(dataset, 'Stalled')) {
     const served = holds(dataset, 'Ready') ? ' Reads are still served.' : '';
     return `${name} is stalled. ${messageUnder(dataset, 'Stalled')}${served}`;
@@ -30,6 +33,16 @@ export function nextSteps(dataset: PersistedDataset, where: string): string[] {
   if (deletionTimestamp !== undefined) return [`Wait until it has gone: ${larder('unpersist', '--blocking')}`];
   if (!isObserved(dataset)) return [`If this lasts: ${obstacleOf(dataset)?.message ?? ''}`];
   const follow = `Follow it: ${larder('get', '--watch')}`;
+  // The flags of the runtime must come before `--`.
+  const write = [larder('write', '--from PATH'), `${larder('write')} -- COMMAND`].join(', or ');
+  if (awaitsWrite(dataset)) return [`Write it: ${write}`];
+  if (hasLostData(dataset)) {
+    return [
+      `If an executor or its volume is only away, bring it back. ${follow}`,
+      `Or write it again: ${write}`,
+      `Or drop what is left: ${larder('clear-cache', '--discard')}`,
+    ];
+  }
   if (holds(dataset, 'Stalled')) return ['Mend the cause above. Larder tries again by itself.', follow];
   if (!holds(dataset, 'Ready')) return [follow];
 

@@ -5,7 +5,12 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { toYaml } from '../../../src/cli/terminal/output.ts';
 import { oneLine, printable, printableDocument } from '../../../src/cli/terminal/printable.ts';
-import { CLIENT_TARGETS, clientSettings, type ClientTarget } from '../../../src/control/client-settings.ts';
+import {
+  CLIENT_TARGETS,
+  clientSettings,
+  type ClientTarget,
+  settingsFiles,
+} from '../../../src/control/client-settings.ts';
 
 const AWKWARD = [
   `it's`,
@@ -96,4 +101,20 @@ test('JSON and YAML hold no control character, and still give back the value', (
 
 test('YAML quotes the words that Kubernetes would read as booleans', () => {
   expect(toYaml({ name: 'off' })).toBe('name: "off"\n');
+});
+
+test('each settings file covers every bucket, with its own key and endpoint', () => {
+  const buckets = ['output', 'orders'].map((bucket) => ({
+    bucket,
+    endpoint: `http://${bucket}.test:7070`,
+    key: { accessKeyId: `${bucket}-id`, secretAccessKey: `${bucket}-secret` },
+  }));
+  const files = settingsFiles(buckets);
+  for (const { bucket, endpoint } of buckets) {
+    expect(files['spark.properties']).toContain(`.bucket.${bucket}.secret.key=${bucket}-secret\n`);
+    expect(files['duckdb.sql']).toMatch(new RegExp(`SECRET '${bucket}-secret',[^;]*SCOPE 's3://${bucket}/'`));
+    expect(JSON.parse(files['settings.json'] ?? '')).toMatchObject({
+      [bucket]: { AWS_SECRET_ACCESS_KEY: `${bucket}-secret`, AWS_ENDPOINT_URL: endpoint },
+    });
+  }
 });

@@ -81,6 +81,10 @@ test.each<[SpecFlags, string]>([
   [{ source: LAKE, endpoint: 'minio:9000' }, '--endpoint is not valid'],
   [{ source: LAKE, memory: '2GB' }, '--memory is not valid: must be a size such as 512Mi'],
   [{ source: LAKE, ttl: 'soon' }, '--ttl is not valid: must be a duration'],
+  [{ source: LAKE, deleteAfter: 'soon' }, '--delete-after is not valid: must be a duration'],
+  [{ source: LAKE, disposable: true }, '--disposable is for a written dataset'],
+  [{ written: true, sql: 'SELECT 1' }, 'a written dataset takes no transform'],
+  [{ written: true, include: '*.csv' }, 'written files are served as they are'],
   [{ source: LAKE, sql: '' }, '--sql is not valid'],
   [{ source: LAKE, checkpoint: 'https://a.test/x' }, '--checkpoint needs a folder'],
   [{ source: LAKE, option: ['delimiter=;'] }, 'Did you mean csv.delimiter?'],
@@ -88,6 +92,12 @@ test.each<[SpecFlags, string]>([
   [{ source: LAKE, option: ['dateOrder=DYM'] }, '--option is not valid'],
 ])('%j is refused in terms of its flag', (flags, message) => {
   expect(() => specOf(flags)).toThrow(message);
+});
+
+test('a written dataset is declared disposable, or made so later', () => {
+  const disposable = { source: { written: { disposable: true } } };
+  expect(specOf({ written: true, disposable: true })).toEqual(disposable);
+  expect(specOf({ disposable: true }, { source: { written: {} } })).toMatchObject(disposable);
 });
 
 test('a name that cannot be a bucket is refused, with one that can', () => {

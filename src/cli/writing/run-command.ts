@@ -1,0 +1,72 @@
+import { spawn } from 'node:child_process';
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { awsVariables, outputVariables, settingsFiles } from '../../control/client-settings.ts';
+import { codeOf, messageOf } from '../../domain/problem.ts';
+import { EXIT, ExitError, exitCodeOfSignal } from '../exit.ts';
+import { STOP_SIGNALS } from '../interruption.ts';
+import type { OutputFolder } from './output-folder.ts';
+
+/** Some client prefers each of these to the write's own key or endpoint, or combines it with them and fails. */
+const RIVAL_VARIABLES = [
+  'AWS_SESSION_TOKEN',
+  'AWS_SECURITY_TOKEN',
+  'AWS_TOKEN',
+  'AWS_CREDENTIAL_EXPIRATION',
+  'AWS_PROFILE',
+  'AWS_DEFAULT_PROFILE',
+  'AWS_ENDPOINT',
+  'AWS_ENDPOINT_URL_S3',
+  'AWS_S3_ENDPOINT',
+  'AWS_IGNORE_CONFIGURED_ENDPOINT_URLS',
+  'AWS_USE_FIPS_ENDPOINT',
+  'AWS_USE_DUALSTACK_ENDPOINT',
+];
+
+export interface WritingCommand {
+  argv: readonly string[];
+  keepAwsEnv: boolean;
+}
+
+/** Runs the command with the write's settings. It throws unless the command exits with 0. */
+export async function runCommand(command: WritingCommand, output: OutputFolder, signal: AbortSignal): Promise<void> {
+  // Only its owner can open a folder that mkdtemp makes.
+  const folder = await mkdtemp(join(tmpdir(), 'larder-write-'));
+  try {
+    for (const [name, text] of Object.entries(settingsFiles([output.access]))) {
+      await writeFile(join(folder, name), text, { mode: 0o600 });
+    }
+    const inherited = Object.entries(process.env).filter(([name]) => !RIVAL_VARIABLES.includes(name));
+    const env = command.keepAwsEnv ? process.env : { ...Object.fromEntries(inherited), ...awsVariables(output.access) };
+    signal.throwIfAborted();
+    await run(command.argv, { ...env, ...outputVariables(output.url, folder) });
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+async function run([program = '', ...args]: readonly string[], env: NodeJS.ProcessEnv): Promise<void> {
+  const child = spawn(program, args, { env, stdio: 'inherit' });
+  const passOn = (signal: NodeJS.Signals): void => void child.kill(signal);
+  for (const signal of STOP_SIGNALS) process.on(signal, passOn);
+  try {
+    await new Promise<void>((resolve, reject) => {
+      child.on('error', (error) => reject(notStarted(program, error)));
+      child.once('exit', (code, signal) => {
+        if (signal) reject(new ExitError(exitCodeOfSignal(signal), `${program} was ended by ${signal}.`));
+        else if (code) reject(new ExitError(code, `${program} exited with ${code}.`));
+        else resolve();
+      });
+    });
+  } finally {
+    for (const signal of STOP_SIGNALS) process.off(signal, passOn);
+  }
+}
+
+function notStarted(program: string, error: Error): ExitError {
+  if (codeOf(error) !== 'ENOENT')
+    return new ExitError(EXIT.notRunnable, `${program} cannot be run (${messageOf(error)}).`);
+  const remedy = "It is run with no shell: for pipes and variables, write -- sh -c '...'.";
+  return new ExitError(EXIT.notFound, `The command "${program}" was not found. ${remedy}`);
+}
