@@ -2,6 +2,7 @@ import { figure, graph } from './panels.ts';
 import { BY_DATASET, chosen, IN_NAMESPACE, inRange, perDataset, perSecond, quantile } from './queries.ts';
 
 const condition = (name: string): string => perDataset('larder_dataset_condition', `condition="${name}"`);
+const notWritten = perDataset('larder_dataset_reason', 'reason="NotWritten"');
 const underReplicated = perDataset('larder_dataset_partitions', 'state="under_replicated"');
 const executors = (state: string): string =>
   `max by (namespace, cluster) (larder_cluster_executors{${IN_NAMESPACE}, state="${state}"})`;
@@ -9,10 +10,11 @@ const executors = (state: string): string =>
 export const healthPanels = [
   figure({
     title: 'Datasets not ready',
-    description: 'Datasets that do not serve reads, or are still loading.',
+    description:
+      'Datasets that do not serve reads, or are still loading. One that waits for its first write is left out.',
     unit: 'short',
     width: 4,
-    query: `sum(1 - ${condition('Ready')})`,
+    query: `count(${condition('Ready')} == 0 unless ${notWritten}) or vector(0)`,
     colors: ['green', [1, 'orange']],
   }),
   figure({
@@ -103,5 +105,19 @@ export const healthPanels = [
     unit: 's',
     width: 8,
     queries: { '{{kind}}': quantile(0.99, 'larder_reconcile_duration_seconds_bucket', 'kind') },
+  }),
+  graph({
+    title: 'Bytes written',
+    description: 'Bytes that clients uploaded to writes, whether or not those were committed.',
+    unit: 'binBps',
+    width: 12,
+    queries: { [BY_DATASET]: perSecond(chosen('larder_written_bytes_total'), 'namespace, dataset') },
+  }),
+  graph({
+    title: 'Commits',
+    description: 'Writes by outcome. A conflict lost to another commit, and an abandoned write was ruled out.',
+    unit: 'ops',
+    width: 12,
+    queries: { '{{outcome}}': perSecond(chosen('larder_commits_total'), 'outcome') },
   }),
 ];

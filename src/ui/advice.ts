@@ -1,7 +1,9 @@
 import type { PersistedDataset } from '../api/persisted-dataset.ts';
 import { STORAGE_LEVEL_NAMES } from '../api/storage-level.ts';
 import { formatBytes } from '../api/units.ts';
+import { findCondition } from '../domain/conditions.ts';
 import { replicationOf, STORAGE_LEVELS } from '../domain/storage-level.ts';
+import { DATA_LOST } from '../domain/written.ts';
 import type { Advice, Traffic } from './api.ts';
 import { currentHoldings, placeOf, type ExecutorView } from './executor-views.ts';
 import { sumOf, trafficOf } from './traffic.ts';
@@ -25,7 +27,9 @@ interface Evidence {
 }
 
 /** The most useful thing that the numbers support, if they support any. */
-export function adviceFor({ spec }: PersistedDataset, views: readonly ExecutorView[], nowMs: number): Advice | null {
+export function adviceFor(dataset: PersistedDataset, views: readonly ExecutorView[], nowMs: number): Advice | null {
+  const { spec } = dataset;
+  if (findCondition(dataset, 'Stalled')?.reason === DATA_LOST.reason) return null;
   const { snapshot, holdings } = currentHoldings(views);
   if (!snapshot || snapshot.sizeBytes === 0) return null;
   const copies = { memory: 0, disk: 0, noRoom: 0 };
@@ -38,7 +42,27 @@ export function adviceFor({ spec }: PersistedDataset, views: readonly ExecutorVi
   const traffic = trafficOf(views.map(({ report }) => report.usage));
   const { sizeBytes, partitions } = snapshot;
   const evidence = { spec, views, traffic, sizeBytes, partitions, copies, nowMs };
-  return wouldFitSerialized(evidence) ?? evictingInLoop(evidence) ?? mostlySpilled(evidence) ?? readOnce(evidence);
+  return (
+    easilyLost(evidence) ??
+    wouldFitSerialized(evidence) ??
+    evictingInLoop(evidence) ??
+    mostlySpilled(evidence) ??
+    readOnce(evidence)
+  );
+}
+
+function easilyLost({ spec }: Evidence): Advice | null {
+  const { written } = spec.source;
+  if (!written || written.disposable || spec.checkpoint) return null;
+  const [single, inMemory] = [replicationOf(spec) === 1, !STORAGE_LEVELS[spec.storageLevel].useDisk];
+  if (!single && !inMemory) return null;
+  const risk = inMemory
+    ? `It is only in memory, so a crash of ${single ? 'one executor' : 'its executors'} loses it.`
+    : 'It has one copy, so the loss of one volume loses it.';
+  return {
+    kind: 'EasilyLost',
+    message: `${risk} Written data cannot be made again: use MEMORY_AND_DISK_2, or add a checkpoint.`,
+  };
 }
 
 /** The memory of the cluster that other datasets do not use. */
@@ -99,7 +123,9 @@ function mostlySpilled({ spec, views, sizeBytes, copies }: Evidence): Advice | n
 function readOnce({ spec, views, traffic, sizeBytes, partitions, copies, nowMs }: Evidence): Advice | null {
   const cachedShare = Math.min(1, (copies.memory + copies.disk) / (partitions * replicationOf(spec)));
   const readBytes = traffic.savedBytes + traffic.readBytes.source;
-  if (spec.ttlAfterLastRead !== undefined || cachedShare === 0) return null;
+  // A time to live does not drop written data.
+  const expiry = spec.source.written ? 'deleteAfterLastRead' : 'ttlAfterLastRead';
+  if ((spec[expiry] ?? spec.deleteAfterLastRead) !== undefined || cachedShare === 0) return null;
   if (readBytes > ONE_SCAN * cachedShare * sizeBytes) return null;
   // Counts start again with each executor, so only the time since the latest start is evidence.
   const eventsMs = views.flatMap(({ executor, report }) => [
@@ -112,6 +138,6 @@ function readOnce({ spec, views, traffic, sizeBytes, partitions, copies, nowMs }
   const use = readBytes === 0 ? 'not read' : 'read only once, and not';
   return {
     kind: 'ReadOnce',
-    message: `It is cached but was ${use} in the last ${idleHours} h. Set ttlAfterLastRead, or unpersist it.`,
+    message: `It is cached but was ${use} in the last ${idleHours} h. Set ${expiry}, or unpersist it.`,
   };
 }

@@ -14,7 +14,7 @@ export interface Health {
 }
 
 export interface Advice {
-  kind: 'WouldFitSerialized' | 'EvictingInLoop' | 'MostlySpilled' | 'ReadOnce';
+  kind: 'EasilyLost' | 'WouldFitSerialized' | 'EvictingInLoop' | 'MostlySpilled' | 'ReadOnce';
   message: string;
 }
 
@@ -36,6 +36,8 @@ export interface DatasetSummary {
   cluster: string;
   storageLevel: StorageLevelName;
   replication: number;
+  /** Null unless its files are what a write commits. */
+  written: { disposable: boolean } | null;
   health: Health;
   partitions: { total: number; cached: number; underReplicated: number };
   sizeBytes: number | null;
@@ -89,6 +91,7 @@ export interface Snippet {
 
 export interface DatasetDetail extends DatasetSummary {
   materialization: 'Lazy' | 'Eager';
+  deleteAfterLastRead: string | null;
   endpoint: string | null;
   snapshot: { id: string; time: string | null; files: number; rows: number | null } | null;
   sql: string | null;

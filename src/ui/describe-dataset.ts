@@ -27,6 +27,7 @@ export function datasetSummary(
     cluster: clusterNameOf(dataset),
     storageLevel: spec.storageLevel,
     replication: replicationOf(spec),
+    written: spec.source.written ? { disposable: spec.source.written.disposable === true } : null,
     health: healthOf(dataset),
     partitions: { total, cached, underReplicated },
     sizeBytes: status?.sizeBytes ?? null,
@@ -51,6 +52,7 @@ export function datasetDetail(dataset: PersistedDataset, context: DatasetContext
   return {
     ...datasetSummary(dataset, context.asked, nowMs),
     materialization: spec.materialization,
+    deleteAfterLastRead: spec.deleteAfterLastRead ?? null,
     endpoint: status?.endpoint ?? null,
     snapshot:
       status?.snapshot === undefined

@@ -4,8 +4,8 @@ import type { Condition } from '../api/resource.ts';
 import { findCondition } from '../domain/conditions.ts';
 import type { Health } from './api.ts';
 
-/** Reasons for not being ready that are ordinary progress. Any other is a fault. */
-const PROGRESS = ['Publishing', 'Listing', 'Loading', 'ParentNotReady'];
+/** Reasons for not being ready that are ordinary progress, or an ordinary wait. Any other is a fault. */
+const PROGRESS = ['Publishing', 'Listing', 'Loading', 'ParentNotReady', 'NotWritten'];
 
 /** The one condition that matters most, as a state. */
 export function healthOf(resource: PersistedDataset | CacheCluster): Health {

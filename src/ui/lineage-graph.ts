@@ -66,6 +66,10 @@ function describeDataset(dataset: PersistedDataset | undefined): Pick<LineageNod
 /** From the status, never the spec: the status leaves out query strings, which may hold signatures. */
 function sourceNodes({ metadata, spec, status }: PersistedDataset, depth: number): LineageNode[] {
   if (spec.source.datasets) return [];
+  if (spec.source.written) {
+    const detail = spec.source.written.disposable ? 'its writer can make it again' : 'it cannot be made again';
+    return [{ id: `source:${metadata.name}:0`, kind: 'source', label: 'Written by a client', detail, depth }];
+  }
   const inputs = status?.lineage?.inputs ?? [];
   const count = spec.source.http?.urls.length ?? inputs.length;
   const labels =

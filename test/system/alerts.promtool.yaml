@@ -41,6 +41,28 @@ tests:
               description: Run "larder describe bad -n a" for the cause.
       - { eval_time: 12m, alertname: LarderDatasetStalled, exp_alerts: [] }
 
+  - name: lost data fires one alert until it is written again, and a restart or an unwritten dataset fires none
+    interval: 1m
+    input_series:
+      - { series: 'larder_dataset_reason{namespace="a", dataset="lost", reason="DataLost"}', values: 1x10 stale }
+      - { series: 'larder_dataset_condition{namespace="a", dataset="lost", condition="Stalled"}', values: 1x10 0x5 }
+      - { series: 'larder_dataset_reason{namespace="a", dataset="restarted", reason="DataLost"}', values: _x2 1 stale }
+      - { series: 'larder_dataset_reason{namespace="a", dataset="new", reason="NotWritten"}', values: 1x15 }
+      - { series: 'larder_dataset_condition{namespace="a", dataset="new", condition="Ready"}', values: 0x15 }
+      - { series: 'larder_dataset_condition{namespace="a", dataset="new", condition="Stalled"}', values: 0x15 }
+    alert_rule_test:
+      - { eval_time: 1m, alertname: LarderDataLost, exp_alerts: [] }
+      - eval_time: 2m
+        alertname: LarderDataLost
+        exp_alerts:
+          - exp_labels: { severity: critical, namespace: a, dataset: lost }
+            exp_annotations:
+              summary: Written data has no copy left.
+              description: >-
+                No executor and no checkpoint has some of what was written to a/lost, and Larder cannot make it again.
+      - { eval_time: 9m, alertname: LarderDatasetStalled, exp_alerts: [] }
+      - { eval_time: 12m, alertname: LarderDataLost, exp_alerts: [] }
+
   - name: a missing executor fires, and a restart or a scale-in does not
     interval: 1m
     input_series:

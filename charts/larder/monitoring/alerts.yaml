@@ -13,8 +13,20 @@ groups:
             {{ $value }} partitions of {{ $labels.namespace }}/{{ $labels.dataset }} lack a copy, and repair has not
             caught up.
 
+      - alert: LarderDataLost
+        expr: max by (namespace, dataset) (larder_dataset_reason{reason="DataLost"}) == 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: Written data has no copy left.
+          description: >-
+            No executor and no checkpoint has some of what was written to {{ $labels.namespace }}/{{ $labels.dataset }},
+            and Larder cannot make it again.
+
       - alert: LarderDatasetStalled
-        expr: max by (namespace, dataset) (larder_dataset_condition{condition="Stalled"}) == 1
+        expr: |
+          max by (namespace, dataset) (larder_dataset_condition{condition="Stalled"}) == 1
+            unless on (namespace, dataset) larder_dataset_reason{reason="DataLost"}
         for: 5m
         labels: { severity: warning }
         annotations:

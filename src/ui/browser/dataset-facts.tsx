@@ -1,13 +1,14 @@
 import type { VNode } from 'preact';
 import type { Condition } from '../../api/resource.ts';
-import type { DatasetDetail, Health, Traffic } from '../api.ts';
+import type { DatasetDetail, Health } from '../api.ts';
 import { age, bytes, counted } from './format.ts';
 import { Badge, Bar, Card } from './widgets.tsx';
 
 const ORIGINS = ['memory', 'disk', 'peer', 'source'] as const;
 
-export function Reads({ traffic }: { traffic: Traffic }): VNode {
+export function Reads({ dataset: { traffic, written } }: { dataset: DatasetDetail }): VNode {
   const allBytes = traffic.savedBytes + traffic.readBytes.source;
+  const fetched = written ? '' : `, and Larder fetched ${bytes(traffic.sourceBytes)} from the source`;
   return (
     <Card title="Reads" aside={<span class="quiet">since each executor started</span>}>
       <Bar parts={ORIGINS.map((tone) => ({ tone, fraction: traffic.readBytes[tone] / allBytes }))} />
@@ -20,8 +21,8 @@ export function Reads({ traffic }: { traffic: Traffic }): VNode {
         ))}
       </ul>
       <p class="quiet">
-        Clients read {bytes(allBytes)}, and Larder fetched {bytes(traffic.sourceBytes)} from the source.{' '}
-        {counted(traffic.evictions, 'eviction')}, {counted(traffic.spills, 'spill')}.
+        Clients read {bytes(allBytes)}
+        {fetched}. {counted(traffic.evictions, 'eviction')}, {counted(traffic.spills, 'spill')}.
       </p>
     </Card>
   );
@@ -81,5 +82,6 @@ function stateOf({ type, status, reason }: Condition): Health['state'] {
   if (type === 'Stalled') return status === 'True' ? 'stalled' : 'healthy';
   if (type === 'Reconciling') return status === 'True' ? 'working' : 'healthy';
   if (status === 'True') return 'healthy';
+  if (reason === 'NotWritten') return 'working';
   return type === 'Ready' || reason === 'UnderReplicated' ? 'degraded' : 'working';
 }

@@ -71,8 +71,10 @@ function Datasets({ datasets }: { datasets: DatasetSummary[] }): VNode {
 function totals(datasets: DatasetSummary[]): Figure[] {
   const sum = (amount: (dataset: DatasetSummary) => number): number => total(datasets.map(amount));
   const troubled = sum(({ health }) => Number(health.state === 'stalled' || health.state === 'degraded'));
-  const working = sum(({ health }) => Number(health.state === 'working'));
-  const calm = working > 0 ? `${count(working)} in progress` : 'all healthy';
+  const unwritten = sum(({ health }) => Number(health.reason === 'NotWritten'));
+  const working = sum(({ health }) => Number(health.state === 'working')) - unwritten;
+  const idle = unwritten > 0 ? `${count(unwritten)} not written` : 'all healthy';
+  const calm = working > 0 ? `${count(working)} in progress` : idle;
   const savedBytes = sum(({ traffic }) => traffic.savedBytes);
   const readBytes = savedBytes + sum(({ traffic }) => traffic.readBytes.source);
   return [
@@ -106,7 +108,10 @@ function DatasetRows({ dataset, withNamespace }: { dataset: DatasetSummary; with
         </th>
         <td data-label="Storage level" class="wide">
           <code>{dataset.storageLevel}</code>
-          <small>{copies(dataset)}</small>
+          <small>
+            {copies(dataset)}
+            {dataset.written && ', written'}
+          </small>
         </td>
         <td data-label="Cached" class="wide">
           <span class="gauge">

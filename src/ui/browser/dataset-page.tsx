@@ -40,7 +40,7 @@ export function DatasetPage({ namespace, name }: { namespace: string; name: stri
             <Lineage dataset={dataset} />
             <div class="pair">
               <div>
-                {dataset.reportError === null && <Reads traffic={dataset.traffic} />}
+                {dataset.reportError === null && <Reads dataset={dataset} />}
                 <Schema dataset={dataset} />
               </div>
               <Conditions conditions={dataset.conditions} />
@@ -54,14 +54,15 @@ export function DatasetPage({ namespace, name }: { namespace: string; name: stri
 }
 
 function Subtitle({ dataset }: { dataset: DatasetDetail }): VNode {
-  const { snapshot } = dataset;
+  const { snapshot, written, deleteAfterLastRead } = dataset;
   return (
     <ul class="subtitle">
       <li>
         <code>{dataset.storageLevel}</code>
       </li>
       <li>{copies(dataset)}</li>
-      <li>{dataset.materialization}</li>
+      <li>{written ? `written${written.disposable ? ', disposable' : ''}` : dataset.materialization}</li>
+      {deleteAfterLastRead !== null && <li>deleted after {deleteAfterLastRead} unread</li>}
       <li>
         namespace <b>{dataset.namespace}</b>
       </li>
@@ -91,7 +92,7 @@ function figuresOf(dataset: DatasetDetail): Figure[] {
     {
       label: 'Size',
       value: dataset.sizeBytes === null ? NOTHING : bytes(dataset.sizeBytes),
-      note: contents?.join(', ') ?? 'no snapshot yet',
+      note: contents?.join(', ') ?? (dataset.written ? 'nothing committed' : 'no snapshot yet'),
     },
     { label: 'In memory', value: bytes(dataset.memoryBytes), note: 'all copies', tone: 'memory' },
     { label: 'On disk', value: bytes(dataset.diskBytes), note: 'all copies', tone: 'disk' },
