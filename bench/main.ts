@@ -9,9 +9,22 @@ import { memory } from './sections/memory.ts';
 import { placement } from './sections/placement.ts';
 import { serving } from './sections/serving.ts';
 import { spark } from './sections/spark.ts';
+import { uploadMemory, uploads } from './sections/uploads.ts';
 
 const SECTIONS = new Map(
-  Object.entries<() => unknown>({ serving, cold, spark, faults, levels, memory, churn, files, placement }),
+  Object.entries<() => unknown>({
+    serving,
+    cold,
+    spark,
+    faults,
+    levels,
+    memory,
+    churn,
+    files,
+    placement,
+    uploads,
+    'upload-memory': uploadMemory,
+  }),
 );
 
 process.env.AWS_EC2_METADATA_DISABLED = 'true';

@@ -1,8 +1,10 @@
 /**
- * `npm run soak -- [MINUTES] [SEED] [COMMIT]` runs two checks side by side, on this checkout or on a build of COMMIT.
+ * `npm run soak -- [MINUTES] [SEED] [COMMIT]` runs three checks side by side, on this checkout or on a build of COMMIT.
  *
  * - Random faults under readers that check every byte. Reads may fail while faults overlap. A wrong byte, or a cluster
  *   that does not heal, fails the run.
+ * - Under the same faults, a writer that replaces and appends. A listing or a file that is not of one whole commit, a
+ *   commit that is undone or made twice, or a loss that the faults do not explain, fails the run.
  * - Source files that change under pyarrow and Polars. Rows that are neither the old version nor the new fail the run.
  */
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -14,11 +16,13 @@ import { buildRelease } from '../test/support/release.ts';
 import { seededRandom } from '../test/support/simulation.ts';
 import { printHeader, printRow } from './rig/figures.ts';
 import { LONG } from './rig/larder.ts';
+import { FaultLog } from './soak/fault-log.ts';
 import { faultsOf } from './soak/faults.ts';
 import { Lake } from './soak/lake.ts';
 import { MovingSource, type Trial, VERDICTS } from './soak/moving-source.ts';
 import { PythonReader } from './soak/python-reader.ts';
 import { CHANGES, makeVersions } from './soak/versions.ts';
+import { WrittenDataset } from './soak/written-dataset.ts';
 
 const EXECUTORS = 3;
 const READERS = 6;
@@ -48,6 +52,13 @@ for (const name of ['soak', CALM.name]) await larder.waitForCluster(name);
 const origin = stack.adopt(await startOrigin(), (started) => started.close());
 const lake = new Lake(larder, origin, 'soak');
 await lake.start(EXECUTORS);
+const faultLog = new FaultLog();
+// A build of an earlier commit may have no writes.
+const written = /^ +write /m.test((await larder.run(['--help'])).stdout)
+  ? new WrittenDataset(larder, faultLog)
+  : undefined;
+if (!written && commit === undefined) throw new Error('`larder --help` does not list `write`.');
+await written?.start('soak', seededRandom(seed * 100 + 50));
 
 const startPython = (): PythonReader => new PythonReader({ ...clients.env, POLARS_TEMP_DIR: `${larder.dir}/polars` });
 const calmOrigin = stack.adopt(await startOrigin({ delayMs: 20 }), (started) => started.close());
@@ -75,7 +86,9 @@ async function disturb(random: (below: number) => number): Promise<void> {
   while (performance.now() < endsAt) {
     const [name = '', inject] = faults[random(faults.length)] ?? [];
     try {
-      await inject?.(await larder.executor('soak', random(EXECUTORS)));
+      const index = random(EXECUTORS);
+      const victim = await larder.executor('soak', index);
+      await faultLog.record(name, index, () => inject?.(victim));
       injected.set(name, (injected.get(name) ?? 0) + 1);
     } catch (error) {
       console.error(`could not inject "${name}": ${messageOf(error)}`);
@@ -93,7 +106,18 @@ async function changeSources(random: (below: number) => number): Promise<void> {
   }
 }
 
+async function write(dataset: WrittenDataset): Promise<void> {
+  const steps = ['write', 'read', 'read', 'watchStatus'] as const;
+  await Promise.all(
+    steps.map(async (step, at) => {
+      const random = seededRandom(seed * 100 + 51 + at);
+      while (performance.now() < endsAt) await dataset[step](random);
+    }),
+  );
+}
+
 await Promise.all([
+  written && write(written),
   disturb(seededRandom(seed)),
   ...Array.from({ length: READERS }, (_, at) => read(seededRandom(seed * 100 + at))),
   ...Array.from({ length: TRIALS_AT_ONCE }, (_, at) => changeSources(seededRandom(seed * 100 + READERS + at))),
@@ -115,7 +139,9 @@ for (const change of CHANGES) {
 }
 await larder.waitForCluster('soak', 'Ready', LONG);
 await lake.checkHealed();
+await written?.checkHealed(seededRandom(seed));
+written?.print();
 console.log('\nThe cluster healed, and serves the latest version of every file.');
 const wrongTrials = trials.filter(({ wrong }) => wrong !== undefined).length;
 console.log(`${counts.wrong} reads had a wrong byte, and ${wrongTrials} of ${trials.length} trials had wrong rows.`);
-process.exitCode = counts.wrong + wrongTrials === 0 ? 0 : 1;
+process.exitCode = counts.wrong + wrongTrials + (written?.wrongs ?? 0) === 0 ? 0 : 1;

@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -35,14 +35,27 @@ export async function startNginx(root: string): Promise<Nginx> {
   return {
     direct: urls.slice(0, 2),
     proxied: urls.slice(2),
-    async [Symbol.asyncDispose]() {
-      await Promise.all(children.map((child) => (child.kill() ? once(child, 'exit') : Promise.resolve())));
-      ports.release();
-    },
+    [Symbol.asyncDispose]: () => stop(children, ports),
   };
 }
 
-async function launch(folder: string, servers: string[]): Promise<ReturnType<typeof spawn>> {
+/** One worker that stores each PUT under `root`. It buffers a body on the same file system, so storing it is a rename. */
+export async function startWebDav(root: string): Promise<{ endpoint: string } & AsyncDisposable> {
+  const ports = await reservePorts();
+  const server = `server { listen 127.0.0.1:${ports.first}; root ${root}; dav_methods PUT;
+    client_max_body_size 0; client_body_buffer_size 256k; }`;
+  const child = await launch(join(root, '.nginx'), [server]);
+  const endpoint = `http://127.0.0.1:${ports.first}`;
+  await eventually(() => fetch(`${endpoint}/none`));
+  return { endpoint, [Symbol.asyncDispose]: () => stop([child], ports) };
+}
+
+async function stop(children: ChildProcess[], ports: { release(): void }): Promise<void> {
+  await Promise.all(children.map((child) => (child.kill() ? once(child, 'exit') : Promise.resolve())));
+  ports.release();
+}
+
+async function launch(folder: string, servers: string[]): Promise<ChildProcess> {
   await mkdir(folder, { recursive: true });
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${folder};`);
   const settings = `daemon off; master_process off; pid ${folder}/pid; events { worker_connections 1024; }

@@ -4,6 +4,7 @@ import type { Executor } from '../../test/support/larder.ts';
 import type { Fault, Origin } from '../../test/support/origin.ts';
 import type { Lake } from './lake.ts';
 
+/** One that damages a file returns its path. */
 type Inject = (victim: Executor) => unknown;
 
 export function faultsOf(origin: Origin, lake: Lake, random: (below: number) => number): Record<string, Inject> {
@@ -11,7 +12,9 @@ export function faultsOf(origin: Origin, lake: Lake, random: (below: number) => 
     (damage: (path: string) => Promise<void>): Inject =>
     async ({ dataDir }) => {
       const paths = await Array.fromAsync(glob(`${dataDir}/blocks/*/*`));
-      await damage(paths[random(paths.length)] ?? '');
+      const path = paths[random(paths.length)] ?? '';
+      await damage(path);
+      return path;
     };
   const atSource =
     (fault: Fault): Inject =>
