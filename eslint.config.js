@@ -30,6 +30,7 @@ const EXECUTOR_FLOORS = [
   'server',
   'dataset',
   'repair',
+  'write',
   'read',
   'refresh',
   'recompute',

@@ -12,4 +12,8 @@ export const ROUTES = {
   report: `${LARDER_PREFIX}report`,
   /** GET or PUT, with the token: the Catalog, as JSON. */
   catalog: `${LARDER_PREFIX}catalog`,
+  /** Followed by a dataset's name, with its writer token: see docs/writing.md. */
+  writes: `${LARDER_PREFIX}writes/`,
+  /** Followed by a dataset's name, with the cluster's persist token: the keys of a dataset that `persist` made. */
+  access: `${LARDER_PREFIX}access/`,
 } as const;

@@ -36,6 +36,8 @@ export type Proposal = z.infer<typeof proposalSchema>;
 
 /** The part of an executor's report that is about one dataset's writes. */
 export const writesReportSchema = z.object({
+  /** The number of the latest commit that this executor knows of. It serves no earlier one. */
+  number: z.int().optional(),
   /** The undecided writes that this executor owns, or holds a snapshot of. Their bytes are kept everywhere. */
   open: z.array(z.string()),
   proposals: z.array(proposalSchema),

@@ -19,6 +19,8 @@ export interface RepairView {
   table: PlacementTable;
   /** The copies that the cluster would keep with no executor lost. */
   copies: number;
+  /** The data cannot be made again, so not even a drain may drop a copy that has found no room elsewhere. */
+  irreplaceable?: boolean;
   /** Whether partitions that nobody holds should be loaded. */
   fill: boolean;
   /** By index, 1 for the partitions that a fill leaves out. */
@@ -67,13 +69,17 @@ export function planRepair(view: RepairView): RepairPlan {
  * Two executors with different views may each think its copy surplus. Each marks its own before it looks at the
  * other's, and a marked copy does not count, so at least one of them keeps it.
  */
-function isSafeElsewhere({ peers, copies, draining }: RepairView, wanted: string[], index: number): boolean {
+function isSafeElsewhere(
+  { peers, copies, draining, irreplaceable }: RepairView,
+  wanted: string[],
+  index: number,
+): boolean {
   if (wanted.length < Math.max(copies, 1)) return false;
   return wanted.every((name) => {
     const peer = peers.get(name);
     if (!peer?.reachable || !peer.confirmed) return false;
     const flags = peer.holdings[index];
     // A drain must end even when the remaining executors have no room for everything.
-    return isHeld(flags) ? !has(flags, LEAVING) : draining && has(flags, NO_ROOM);
+    return isHeld(flags) ? !has(flags, LEAVING) : draining && !irreplaceable && has(flags, NO_ROOM);
   });
 }

@@ -31,6 +31,12 @@ export interface SnapshotFile {
   result?: { recipeId: string; sha256: string; rows: number };
   /** It is in a table's folder, but the table's version does not use it. */
   unused?: boolean;
+  /** Of a written file: its partitions in order, which were named as they were uploaded. Copies of a file share them. */
+  partitions?: [id: string, size: number][];
+  /** These three are as the file's writer gave or got them. */
+  entityTag?: string | undefined;
+  contentType?: string | undefined;
+  metadata?: Readonly<Record<string, string>> | undefined;
 }
 
 export interface SnapshotTable {
@@ -56,6 +62,7 @@ export interface Partition {
   /** The dataset's UID. */
   readonly dataset: string;
   readonly index: number;
+  /** The first file that has it, if written files share it. */
   readonly file: SnapshotFile;
   /** Its offset in the file. */
   readonly start: number;
@@ -82,6 +89,20 @@ export function sameLayout(a: SnapshotHeader | undefined, b: SnapshotHeader | un
   return a !== undefined && a.id === b?.id && a.partitionBytes === b.partitionBytes;
 }
 
+type Span = ByteRange & { partition: Partition };
+
+/** `offset` is where the partition lies in the file that the range is of. */
+function spanOf(partition: Partition, offset: number, range: ByteRange): Span {
+  return { partition, start: Math.max(0, range.start - offset), end: Math.min(partition.size, range.end - offset) };
+}
+
+function* cut(dataset: string, file: SnapshotFile, partitionBytes: number): Generator<[id: string, size: number]> {
+  for (let start = 0; start < file.size; start += partitionBytes) {
+    const size = Math.min(partitionBytes, file.size - start);
+    yield [digest(dataset, file.key, file.etag, start, size), size];
+  }
+}
+
 /** A pinned listing, cut into partitions. Only its header changes, when the source is listed and found the same. */
 export class Snapshot {
   readonly partitions: Partition[] = [];
@@ -97,12 +118,12 @@ export class Snapshot {
     this.#firstPartitions = new Uint32Array(content.files.length + 1);
     content.files.forEach((file, fileIndex) => {
       this.#fileIndexes.set(file.key, fileIndex);
-      for (let start = 0; start < file.size; start += header.partitionBytes) {
-        const size = Math.min(header.partitionBytes, file.size - start);
-        const id = digest(dataset, file.key, file.etag, start, size);
+      let start = 0;
+      for (const [id, size] of file.partitions ?? cut(dataset, file, header.partitionBytes)) {
         const partition = { id, dataset, index: this.partitions.length, file, start, size };
-        this.partitions.push(partition);
-        this.#byId.set(id, partition);
+        if (!this.#byId.has(id)) this.#byId.set(id, partition);
+        if (this.#byId.get(id) === partition) this.partitions.push(partition);
+        start += size;
       }
       this.#firstPartitions[fileIndex + 1] = this.partitions.length;
     });
@@ -117,16 +138,26 @@ export class Snapshot {
   }
 
   /** The partitions that a range of a file touches, each with its part of the range, counted from its own start. */
-  spans(key: string, range: ByteRange): (ByteRange & { partition: Partition })[] {
-    const first = this.#firstPartitions[this.#fileIndexes.get(key) ?? -1];
+  spans(key: string, range: ByteRange): Span[] {
+    const fileIndex = this.#fileIndexes.get(key) ?? -1;
+    const [first, written] = [this.#firstPartitions[fileIndex], this.content.files[fileIndex]?.partitions];
     if (first === undefined || range.start >= range.end) return [];
+    if (written) return this.#writtenSpans(written, range);
     const { partitionBytes } = this.header;
     return this.partitions
       .slice(first + Math.floor(range.start / partitionBytes), first + Math.ceil(range.end / partitionBytes))
-      .map((partition) => ({
-        partition,
-        start: Math.max(0, range.start - partition.start),
-        end: Math.min(partition.size, range.end - partition.start),
-      }));
+      .map((partition) => spanOf(partition, partition.start, range));
+  }
+
+  #writtenSpans(written: NonNullable<SnapshotFile['partitions']>, range: ByteRange): Span[] {
+    const spans: Span[] = [];
+    let start = 0;
+    for (const [id, size] of written) {
+      if (start >= range.end) break;
+      const partition = start + size > range.start ? this.#byId.get(id) : undefined;
+      if (partition) spans.push(spanOf(partition, start, range));
+      start += size;
+    }
+    return spans;
   }
 }

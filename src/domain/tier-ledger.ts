@@ -41,6 +41,9 @@ export class TierLedger<Item extends LedgerItem> {
   readonly #shares = new Map<string, Share<Item>>();
   #uses = 0;
 
+  /** `isKept` names the datasets whose items are never evicted. */
+  constructor(private readonly isKept: (dataset: string) => boolean = () => false) {}
+
   get totals(): Readonly<Totals> {
     return this.#totals;
   }
@@ -125,7 +128,7 @@ export class TierLedger<Item extends LedgerItem> {
     if (bytes <= 0) return [];
     const queues = [...this.#shares].flatMap(([dataset, { entries }]) => {
       const rest = entries.values();
-      return dataset === spared ? [] : [{ first: rest.next().value, rest }];
+      return dataset === spared || this.isKept(dataset) ? [] : [{ first: rest.next().value, rest }];
     });
     const lastUseOf = ({ first }: (typeof queues)[number]): number => first?.lastUse ?? Infinity;
     const chosen: Item[] = [];

@@ -20,6 +20,9 @@ const WARN_EVERY_MS = 1000;
 /** How putting a copy into a tier ended. `later` follows a failure that may pass, so nothing is dropped for it. */
 type Placing = 'placed' | 'refused' | 'later';
 
+/** How data that cannot be made again is held. `kept` is never evicted. `durable` is also synced to disk, if its level has one. */
+export type Retention = 'kept' | 'durable';
+
 export interface StorageEvents {
   evicted(dataset: string, tier: TierName): void;
   spilled(dataset: string): void;
@@ -34,6 +37,8 @@ export interface BlockManagerOptions {
   events: StorageEvents;
   /** Undefined for a dataset that is not in the catalog. */
   levelOf: (dataset: string) => StorageLevel | undefined;
+  /** Undefined for a dataset that can be made again, as all but written ones can. */
+  retentionOf?: (dataset: string) => Retention | undefined;
 }
 
 /** Decides which tier each partition of each dataset is in, by Spark's rules. */
@@ -54,6 +59,7 @@ export class BlockManager {
         tier,
         log: options.log,
         isBusy: (id) => this.pins.isBusy(id),
+        isKept: (dataset) => this.#isKept(dataset) && !(made === this.memory && options.levelOf(dataset)?.useDisk),
         evict: (copy) => this.#evict({ store: made, copy }),
         onChange: (dataset) => this.#changed(dataset),
       });
@@ -75,6 +81,11 @@ export class BlockManager {
 
   holds(id: string): boolean {
     return this.#best(id) !== undefined;
+  }
+
+  /** The partition of this id, if it is held. */
+  partition(id: string): PartitionRef | undefined {
+    return this.#best(id)?.copy;
   }
 
   /** Undefined when no copy here can be read now. One that is damaged or gone is dropped. `use` counts it as a reader's. */
@@ -119,7 +130,7 @@ export class BlockManager {
     const { id, serialized, dataset } = writer.copy;
     if (writer.store !== this.disk || !serialized || !this.options.levelOf(dataset)?.useMemory) return;
     await this.#oneMove(async () => {
-      if (await this.#promote(id)) await this.disk.remove(writer.copy);
+      if ((await this.#promote(id)) && !this.#needsDisk(id)) await this.disk.remove(writer.copy);
     });
   }
 
@@ -143,7 +154,25 @@ export class BlockManager {
 
   /** Whether every copy of the partition is in a tier, and an encoding, that the level uses. */
   conforms(id: string, level: StorageLevel): boolean {
-    return [this.memory, this.disk].every((store) => !store.ledger.get(id) || this.#isRight(store, id, level));
+    const inRightTiers = [this.memory, this.disk].every(
+      (store) => !store.ledger.get(id) || this.#isRight(store, id, level),
+    );
+    return inRightTiers && (!this.#needsDisk(id) || this.disk.ledger.get(id)?.synced === true);
+  }
+
+  /** Puts a partition on disk if its retention asks for that. False when it is not held as that retention asks. */
+  async makeDurable(id: string, { sync }: { sync: boolean }): Promise<boolean> {
+    const level = this.#needsDisk(id);
+    if (!level) return this.holds(id);
+    const copy = (await this.#place(id, this.disk, level)) === 'placed' ? this.disk.ledger.get(id) : undefined;
+    if (!copy || !sync || copy.synced) return copy !== undefined;
+    try {
+      await this.disk.tier.sync?.(copy);
+      return (copy.synced = true);
+    } catch (error) {
+      this.#unreadable({ store: this.disk, copy }, error);
+      return false;
+    }
   }
 
   /** Moves and recodes a partition after a change of level, from the copy that is here. */
@@ -156,6 +185,7 @@ export class BlockManager {
       const onDisk = level.useDisk && inMemory !== 'placed' ? await this.#place(id, this.disk, level) : 'refused';
       const kept = inMemory === 'placed' || onDisk === 'placed';
       const held = this.#best(id);
+      if (this.#isKept(dataset) && !((await this.makeDurable(id, { sync: true })) && kept)) return;
       if (!held || (!kept && (inMemory === 'later' || onDisk === 'later' || this.pins.isBusy(id)))) return;
       if (!kept) this.#refuse(held.copy);
       for (const store of [this.memory, this.disk]) {
@@ -180,11 +210,16 @@ export class BlockManager {
     }
   }
 
-  /** Writes what may spill to disk, most recently used first, so that it survives the end of Redis. */
+  /** Writes to disk what may spill or must be kept, most recently used first, so that it survives the end of Redis. */
   async spillAll(): Promise<void> {
     const copies = this.memory.ledger.items().reverse().values();
     const spillOn = async (): Promise<void> => {
-      for (const copy of copies) await this.#spill(copy);
+      for (const { id, dataset } of copies) {
+        const level = this.options.levelOf(dataset);
+        const kept = this.#isKept(dataset);
+        if (level && (level.useDisk || kept))
+          await this.#place(id, this.disk, kept ? { ...level, useDisk: true } : level);
+      }
     };
     await Promise.all(Array.from({ length: SPILLS_AT_ONCE }, spillOn));
   }
@@ -194,6 +229,17 @@ export class BlockManager {
     if (inMemory && !except?.includes(inMemory)) return { store: this.memory, copy: inMemory };
     const onDisk = this.disk.ledger.get(id);
     return onDisk && !except?.includes(onDisk) ? { store: this.disk, copy: onDisk } : undefined;
+  }
+
+  #isKept(dataset: string): boolean {
+    return this.options.retentionOf?.(dataset) !== undefined;
+  }
+
+  /** The partition's level, if it is held and must have a synced copy on disk. */
+  #needsDisk(id: string): StorageLevel | undefined {
+    const dataset = this.#best(id)?.copy.dataset ?? '';
+    const level = this.options.retentionOf?.(dataset) === 'durable' ? this.options.levelOf(dataset) : undefined;
+    return level?.useDisk ? level : undefined;
   }
 
   #isRight(store: BlockStore, id: string, level: StorageLevel): boolean {
@@ -253,7 +299,7 @@ export class BlockManager {
     const spill = store === this.memory ? await this.#spill(copy) : undefined;
     if (spill === 'placed') this.options.events.spilled(copy.dataset);
     if (!store.holds(copy)) return true;
-    if (spill === 'later') return false;
+    if (spill === 'later' || (spill !== 'placed' && this.#isKept(copy.dataset))) return false;
     this.options.events.evicted(copy.dataset, store.name);
     const removing = store.remove(copy);
     if (!this.holds(copy.id)) this.#refuse(copy);

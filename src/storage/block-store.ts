@@ -14,6 +14,8 @@ export interface BlockStoreOptions {
   tier: Tier;
   log: Logger;
   isBusy: (id: string) => boolean;
+  /** Whether a dataset's copies are never evicted from this store. */
+  isKept: (dataset: string) => boolean;
   /** Takes the copy out of this store, or returns false if it has to stay for now. */
   evict: (copy: Copy) => Promise<boolean>;
   onChange: (dataset: string) => void;
@@ -23,13 +25,14 @@ export interface BlockStoreOptions {
 export class BlockStore {
   readonly name: TierName;
   readonly tier: Tier;
-  readonly ledger = new TierLedger<Copy>();
+  readonly ledger: TierLedger<Copy>;
   readonly fragmentation: Fragmentation | undefined;
   readonly #oneEviction = pLimit(1);
   /** Small reads of a compressed block tend to come together, and each would decode all of it. */
   readonly #decoded = new LRUCache<string, Slice>({ max: DECODED_BLOCKS, dispose: (raw) => raw.release() });
 
   constructor(private readonly options: BlockStoreOptions) {
+    this.ledger = new TierLedger(options.isKept);
     this.tier = options.tier;
     this.name = options.tier.name;
     const purge = options.tier.purge?.bind(options.tier);

@@ -6,6 +6,7 @@ import { LRUCache } from 'lru-cache';
 import { codeOf, messageOf } from '../domain/problem.ts';
 import type { BufferPool } from './buffer-pool.ts';
 import { type DiskBlock, encodeIndex, HEADER_BYTES, PAGE_BYTES, pageChecksums, readIndex } from './partition-file.ts';
+import { syncFile } from './sync.ts';
 import { type Copy, CopyLost, CorruptBlock, measure, type Slice, type Tier } from './tier.ts';
 
 type DiskCopy = Copy<DiskBlock>;
@@ -19,8 +20,8 @@ const LOSS_CODES = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'EIO', 'EBADMSG']);
 const SHORTAGE_CODES = new Set(['EMFILE', 'ENFILE', 'ENOMEM', 'EAGAIN']);
 
 /**
- * One file for each partition, in a folder for each dataset's UID. Nothing is synced: what a power loss tears is caught
- * by its checksums, and comes back from a peer or from lineage.
+ * One file for each partition, in a folder for each dataset's UID. Only written data is synced: what a power loss tears
+ * of the rest is caught by its checksums, and comes back from a peer or from lineage.
  */
 export class DiskTier implements Tier<DiskBlock> {
   readonly name = 'disk';
@@ -114,6 +115,12 @@ export class DiskTier implements Tier<DiskBlock> {
     this.#readable.delete(copy);
     if (writing) await close(writing.file);
     await rm(this.#pathOf(copy), { force: true });
+  }
+
+  async sync(copy: DiskCopy): Promise<void> {
+    await syncFile(this.#pathOf(copy)).catch((error: unknown) => {
+      throw asLossIfProven(error);
+    });
   }
 
   mayPass(error: unknown): boolean {

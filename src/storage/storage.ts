@@ -14,7 +14,7 @@ import { CopyLost } from './tier.ts';
 const USABLE_FRACTION = 0.9;
 const KEEP_FREE_BYTES = 4 * 2 ** 20;
 
-export interface StorageOptions extends Pick<BlockManagerOptions, 'events' | 'levelOf'> {
+export interface StorageOptions extends Pick<BlockManagerOptions, 'events' | 'levelOf' | 'retentionOf'> {
   dataDir: string;
   redisSocket: string;
   log: Logger;

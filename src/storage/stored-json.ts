@@ -1,10 +1,11 @@
-import { mkdir, readFile, rename, writeFile } from 'node:fs/promises';
+import { mkdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';
 import type { Logger } from 'pino';
 import { Coalescer } from '../async/coalescer.ts';
 import { codeOf, messageOf } from '../domain/problem.ts';
+import { syncFile } from './sync.ts';
 
 /** Gzip is here for its checksum as much as for its size. */
 export function pack(text: string): Promise<Buffer> {
@@ -23,7 +24,14 @@ export class StoredJson {
   constructor(
     private readonly path: string,
     private readonly log: Logger,
+    /** Whether a save must also survive a power loss. */
+    private readonly durable: () => boolean = () => false,
   ) {}
+
+  /** What was last given to `save` is on disk. */
+  get saved(): boolean {
+    return this.#content === undefined;
+  }
 
   async load<T>(parse: (text: string) => T): Promise<T | undefined> {
     try {
@@ -45,6 +53,13 @@ export class StoredJson {
     if (this.#content || this.#writer.busy) await this.#writer.run();
   }
 
+  /** Never rejects. */
+  async remove(): Promise<void> {
+    this.#content = undefined;
+    await this.flush();
+    await rm(this.path, { force: true }).catch(() => undefined);
+  }
+
   async #write(): Promise<void> {
     const content = this.#content;
     if (!content) return;
@@ -52,6 +67,7 @@ export class StoredJson {
       await mkdir(dirname(this.path), { recursive: true });
       await writeFile(`${this.path}.new`, await pack(content()), { mode: 0o600, flush: true });
       await rename(`${this.path}.new`, this.path);
+      if (this.durable()) await syncFile(this.path);
       if (this.#content === content) this.#content = undefined;
     } catch (error) {
       this.log.debug({ path: this.path, error: messageOf(error) }, 'could not write a file, and will try again');

@@ -29,6 +29,7 @@ export interface Copy<Block extends StoredBlock = StoredBlock> extends Partition
   readonly nonce: string;
   readonly serialized: boolean;
   readonly blocks: (Block | undefined)[];
+  synced?: boolean;
   storedBytes: number;
   chargedBytes: number;
 }
@@ -51,6 +52,8 @@ export interface Tier<Block extends StoredBlock = StoredBlock> {
   /** A range of one block's stored bytes. Throws `CopyLost` if they are damaged or gone. */
   read(copy: Copy<Block>, block: number, start: number, end: number): Promise<Slice>;
   remove(copy: Copy<Block>): Promise<void>;
+  /** For a tier that can: makes a committed copy survive a power loss. */
+  sync?(copy: Copy<Block>): Promise<void>;
   /** For a tier that can fragment: gives back what it can, and says how much is still taken up but not in use. */
   purge?(): Promise<number | undefined>;
   /** Whether a write that failed with this error may well succeed in a moment. */

@@ -8,6 +8,7 @@ import type { ObjectReader } from '../read/object-reader.ts';
 import type { VersionGuard } from '../read/version-guard.ts';
 import type { Coordinator } from '../refresh/coordinator.ts';
 import type { Uses } from '../snapshots/state.ts';
+import type { CommitFollower } from '../write/commit-follower.ts';
 
 function kindOf(code: string): ErrorKind {
   const status = (STATUS as Record<string, number | undefined>)[code];
@@ -26,8 +27,9 @@ export class DatasetBucket implements Bucket {
   #listed: { snapshot: Snapshot; listing: Listing } | undefined;
 
   constructor(
-    private readonly state: Uses<'snapshot' | 'activity' | 'meter'>,
+    private readonly state: Uses<'outdated' | 'snapshot' | 'activity' | 'meter'>,
     private readonly coordinator: Coordinator,
+    private readonly commits: CommitFollower,
     private readonly versions: VersionGuard,
     private readonly reader: ObjectReader,
   ) {}
@@ -52,8 +54,13 @@ export class DatasetBucket implements Bucket {
     return this.state.entry.sourceAddress;
   }
 
+  get snapshotId(): string | undefined {
+    return this.state.snapshot?.header.id;
+  }
+
   listing(request?: ObjectRequest | 'list'): Listing | Promise<Listing> {
-    const { snapshot } = this.state;
+    const { snapshot, entry } = this.state;
+    if (entry.source.kind === 'written') return this.#committedListing();
     if (!snapshot) return this.#firstListing();
     const waiting =
       request === 'list' ? this.versions.beforeListing() : request && this.versions.beforeRequest(snapshot, request);
@@ -62,6 +69,13 @@ export class DatasetBucket implements Bucket {
 
   countError(code: string): void {
     this.state.meter.errors[kindOf(code)]++;
+  }
+
+  #committedListing(): Listing | Promise<Listing> {
+    const { snapshot, outdated, activity } = this.state;
+    activity.touch();
+    if (snapshot && outdated.keys.size === 0) return this.#listingOf(snapshot);
+    return this.commits.snapshot().then((committed) => this.#listingOf(committed));
   }
 
   async #firstListing(): Promise<Listing> {
@@ -79,6 +93,8 @@ export class DatasetBucket implements Bucket {
   #listingOf(snapshot: Snapshot): Listing {
     if (this.#listed?.snapshot === snapshot) return this.#listed.listing;
     const listing: Listing = {
+      snapshotId: snapshot.header.id,
+      atomic: this.state.entry.source.kind === 'written',
       objects: snapshot.content.files,
       origin: originOf(snapshot.content),
       find: (key) => snapshot.file(key),

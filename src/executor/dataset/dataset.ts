@@ -5,6 +5,7 @@ import { gravest } from '../../domain/dataset-verdicts.ts';
 import { isHeld } from '../../domain/holdings.ts';
 import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
+import type { Retention } from '../../storage/block-manager.ts';
 import type { Storage } from '../../storage/storage.ts';
 import type { Lanes } from '../read/lanes.ts';
 import { Loader } from '../read/loader.ts';
@@ -22,6 +23,7 @@ import { Repairer } from '../repair/repairer.ts';
 import { ScratchLoader } from '../repair/scratch-loader.ts';
 import type { Services } from '../snapshots/services.ts';
 import { DatasetState } from '../snapshots/state.ts';
+import { DatasetWrites } from '../write/dataset-writes.ts';
 import { DatasetBucket } from './dataset-bucket.ts';
 
 /** All that an executor assembles its datasets from. */
@@ -43,6 +45,7 @@ export class Dataset {
   readonly materializer: FileMaterializer;
   readonly loader: Loader;
   readonly partitions: PartitionReader;
+  readonly writes: DatasetWrites;
   readonly #checkpoint: Checkpointer;
   readonly #failing: FailingFiles;
   readonly #lineage: LineageReader;
@@ -51,9 +54,10 @@ export class Dataset {
   #fillBegun: string | undefined;
 
   constructor({ services, log, ...limits }: ExecutorContext, entry: CatalogDataset) {
-    const state = new DatasetState(entry, services, log, (file) =>
-      this.coordinator.reportOutdated(file),
-    ) as Dataset['state'];
+    const state = new DatasetState(entry, services, log, {
+      onOutdated: (file) => this.coordinator.reportOutdated(file),
+      isCheckpointed: () => this.#isCheckpointed(),
+    }) as Dataset['state'];
     this.state = state;
     const materializer = (this.materializer = new FileMaterializer(state));
     const checkpoint = (this.#checkpoint = new Checkpointer(state));
@@ -68,20 +72,35 @@ export class Dataset {
     this.partitions = new PartitionReader(state, this.loader, this.#lineage);
     this.#repairer = new Repairer(state, this.loader, failing, limits.inFlight);
     this.#scratchLoader = new ScratchLoader(state, this.loader);
+    this.writes = new DatasetWrites(state, checkpoint, this.#lineage);
     this.bucket = new DatasetBucket(
       state,
       this.coordinator,
+      this.writes.follower,
       new VersionGuard(state, this.coordinator, checkpoint, failing),
       new ObjectReader(state, this.partitions, this.#lineage, limits.lanes),
     );
   }
 
   get settled(): boolean {
-    return this.#repairer.settled && !this.state.snapshots.behind;
+    const { snapshots, irreplaceable, members } = this.state;
+    const holdsOnlyCopies = members.draining && irreplaceable && (this.storedBytes > 0 || this.writes.ownsAny);
+    return this.#repairer.settled && !snapshots.behind && !holdsOnlyCopies;
+  }
+
+  get storedBytes(): number {
+    const { blocks, uid } = this.state;
+    return blocks.memory.ledger.totalsOf(uid).storedBytes + blocks.disk.ledger.totalsOf(uid).storedBytes;
+  }
+
+  get retention(): Retention | undefined {
+    const { source } = this.state.entry;
+    if (source.kind !== 'written' || !this.state.irreplaceable) return undefined;
+    return source.disposable ? 'kept' : 'durable';
   }
 
   async restore(): Promise<void> {
-    await Promise.all([this.state.activity.restore(), this.state.snapshots.restore()]);
+    await Promise.all([this.state.activity.restore(), this.state.snapshots.restore(), this.writes.staged.restore()]);
     const forgotten = this.state.activity.state.sourceId === '';
     this.update(this.state.entry);
     // Without its activity file the dataset would look dormant, and every block would be dropped.
@@ -97,7 +116,9 @@ export class Dataset {
     }
     state.update(entry);
     this.#checkpoint.follow();
-    if (!state.activity.follow(entry)) return;
+    const mustClear = state.activity.follow(entry);
+    this.writes.follow();
+    if (!mustClear || state.irreplaceable) return;
     this.#repairer.stop();
     state.clear(state.uid);
   }
@@ -124,6 +145,7 @@ export class Dataset {
     void this.catchUp();
     if (activity.isFilling(entry) && this.state.snapshot) this.#beginFill(entry.requests.fill);
     this.coordinator.tick();
+    this.writes.tick();
     // Sweeping by a snapshot that is about to be replaced could drop partitions of the next.
     if (!this.state.snapshots.behind) this.#repairer.tick();
     this.#scratchLoader.tick();
@@ -154,10 +176,11 @@ export class Dataset {
       dormant: dormant && snapshot !== undefined,
       cleared,
       filled,
-      outdated: this.state.outdated.report(),
+      outdated: entry.source.kind === 'written' ? undefined : this.state.outdated.report(),
       problem: gravest([this.coordinator.problem, this.#failing.problem]),
       snapshotProblem: this.coordinator.problem,
       checkpoint: this.#checkpoint.report(),
+      writes: this.writes.report(),
       usage: meter.usage(),
     };
   }
@@ -166,7 +189,12 @@ export class Dataset {
     this.#repairer.stop();
     this.state.close();
     this.#checkpoint.close();
-    await Promise.all([this.state.activity.save(true), this.state.snapshots.flush()]);
+    await Promise.all([this.state.activity.save(true), this.state.snapshots.flush(), this.writes.close()]);
+  }
+
+  #isCheckpointed(): boolean {
+    const { written, problem } = this.#checkpoint.report() ?? {};
+    return written !== undefined && written === this.state.snapshot?.header.id && !problem && !this.writes.underWay;
   }
 
   #beginFill(request: string | undefined): void {

@@ -23,6 +23,8 @@ export class Meter {
   readonly readBytes: Record<ServedFrom, number> = { memory: 0, disk: 0, peer: 0, source: 0 };
   readonly evictions = { memory: 0, disk: 0 };
   readonly errors = Object.fromEntries(ERROR_KINDS.map((kind) => [kind, 0])) as Record<ErrorKind, number>;
+  readonly commits = { committed: 0, conflict: 0, abandoned: 0 };
+  writtenBytes = 0;
   spills = 0;
   recomputes = 0;
   repairBytes = 0;

@@ -37,6 +37,8 @@ const COUNTERS: CounterRow[] = [
   ['repair_bytes', 'Bytes pulled from peers to replace or move a copy.', (m) => m.repairBytes],
   ['corrupt_blocks', 'Blocks that failed their checksum or were cut short. None is served.', (m) => m.corruptBlocks],
   ['hedged_reads', 'Times that a second copy was asked because the first was slow.', (m) => m.hedgedReads],
+  ['written_bytes', 'Bytes that writers have uploaded through this executor.', (m) => m.writtenBytes],
+  ['commits', 'Writes that this executor owned, by how they ended.', (m) => m.commits, 'outcome'],
   ['errors', 'Failures, by kind.', (m) => m.errors, 'kind'],
 ];
 

@@ -94,11 +94,12 @@ export class Peer {
     await this.#http.destroy();
   }
 
-  async #request(path: string, json: object | undefined, signal: AbortSignal): Promise<Buffer> {
+  async #request(path: string, sent: object | undefined, signal: AbortSignal): Promise<Buffer> {
     const { self, token } = this.options;
-    const headers = { authorization: `Bearer ${token()}`, [FROM_HEADER]: self, 'content-type': 'application/json' };
+    const [type, payload] = Buffer.isBuffer(sent) ? ['octet-stream', sent] : ['json', sent && JSON.stringify(sent)];
+    const headers = { authorization: `Bearer ${token()}`, [FROM_HEADER]: self, 'content-type': `application/${type}` };
     const { status, body } = await this.#http
-      .request({ path, method: json ? 'POST' : 'GET', headers, body: json && JSON.stringify(json), signal })
+      .request({ path, method: sent ? 'POST' : 'GET', headers, body: payload, signal })
       .then(async (response) => ({ status: response.statusCode, body: Buffer.from(await response.body.arrayBuffer()) }))
       .catch((error: unknown) => {
         throw new PeerUnavailable(`The executor ${this.name} does not answer: ${messageOf(error)}.`, error);

@@ -13,7 +13,8 @@ export const SLICE_PREFIX = `${LARDER_PREFIX}slice/`;
 export const SYNC_PATH = `${LARDER_PREFIX}sync`;
 export const DATASETS_PREFIX = `${LARDER_PREFIX}datasets/`;
 
-export type DatasetCall = 'snapshot' | 'ensure' | 'load' | 'inspect' | 'compute';
+export type DatasetCall =
+  'snapshot' | 'ensure' | 'load' | 'inspect' | 'compute' | 'partition' | `${'write' | 'stage' | 'block'}/${string}`;
 
 /**
  * - `read`: for a client, from a complete copy

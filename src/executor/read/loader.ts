@@ -88,6 +88,7 @@ export class Loader {
     try {
       await load.fill(writer, this.state.signal);
       await blocks.commit(writer);
+      await blocks.makeDurable(partition.id, { sync: true });
       return true;
     } catch (error) {
       await blocks.abort(writer, error);

@@ -5,15 +5,17 @@ import { workKey } from '../../domain/recipe.ts';
 import type { Partition, Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
 import { isPlainPath } from '../../sources/selection.ts';
 import { type Slice, SMALL_SLICE_BYTES } from '../../storage/tier.ts';
+import type { Peer } from '../peers/peer.ts';
 import type { Uses } from '../snapshots/state.ts';
 import type { Checkpointer } from './checkpointer.ts';
 import type { FailingFiles } from './failing-files.ts';
 import type { FileMaterializer } from './file-materializer.ts';
+import { WrittenCopies } from './written-copies.ts';
 
 /** The bytes of a partition that no executor holds: from the checkpoint, else from the source or the transform. */
 export class LineageReader {
   constructor(
-    private readonly state: Uses<'source' | 'snapshot' | 'members' | 'meter'>,
+    private readonly state: Uses<'blocks' | 'source' | 'snapshot' | 'members' | 'meter'>,
     private readonly checkpoint: Checkpointer,
     private readonly materializer: FileMaterializer,
     private readonly failing: FailingFiles,
@@ -35,6 +37,10 @@ export class LineageReader {
       yield chunk;
     }
     if (rest.start === rest.end) return;
+    if (file.partitions) {
+      yield* this.#written(snapshot, partition, { start: rest.start - partition.start, end: range.end });
+      return;
+    }
     if (counts && !file.result && this.wasCached(snapshot, partition)) this.state.meter.recomputes++;
     try {
       if (file.result || !file.input?.ranged) yield* this.#made(snapshot, partition, rest, signal);
@@ -52,6 +58,19 @@ export class LineageReader {
     if (first?.ranged && first.size) await Array.fromAsync(source.read(first, { start: 0, end: 1 }, signal));
     else if (first && isPlainPath(first.key) && !(await source.find(first, signal)))
       throw new SnapshotOutdated(`"${first.key}" has gone.`);
+  }
+
+  async *#written(snapshot: Snapshot, { id, file }: Partition, range: ByteRange): AsyncGenerator<Buffer> {
+    try {
+      yield* new WrittenCopies(this.state).read(id, range);
+    } catch (error) {
+      // Peers free a snapshot's partitions as soon as they hear of the next commit, which may be before this executor does.
+      const { members, uid } = this.state;
+      await members.heartbeat();
+      const isAhead = (peer: Peer): boolean => (peer.dataset(uid)?.writes?.number ?? 0) > snapshot.header.sequence;
+      const replaced = snapshot !== this.state.snapshot || members.peers.values().some(isAhead);
+      throw replaced ? new SnapshotOutdated(`A commit has replaced ${file.key}.`) : error;
+    }
   }
 
   /** A file that must be downloaded or computed whole is made on one executor, and read from there. */

@@ -169,6 +169,7 @@ export class Coordinator {
 
   #cause(): RefreshCause | undefined {
     const { entry, snapshot, dormant } = this.state;
+    if (entry.source.kind === 'written') return undefined;
     if (!snapshot) return this.#isActedOn() || !this.deferred ? 'requested' : undefined;
     const { header } = snapshot;
     const scheduled = scheduledRefresh(entry, header, dormant, Date.now());

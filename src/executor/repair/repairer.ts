@@ -29,7 +29,17 @@ export class Repairer {
 
   constructor(
     private readonly state: Uses<
-      'outdated' | 'dormant' | 'snapshot' | 'locations' | 'activity' | 'members' | 'blocks' | 'pins' | 'clear' | 'wake'
+      | 'irreplaceable'
+      | 'outdated'
+      | 'dormant'
+      | 'snapshot'
+      | 'locations'
+      | 'activity'
+      | 'members'
+      | 'blocks'
+      | 'pins'
+      | 'clear'
+      | 'wake'
     >,
     private readonly loader: Loader,
     private readonly failing: FailingFiles,
@@ -48,7 +58,8 @@ export class Repairer {
   tick(): void {
     const { state, inventory } = this;
     if (inventory && state.caches && !state.dormant) {
-      this.#sweep(inventory);
+      // A written dataset has its own sweep, which spares the partitions of writes under way.
+      if (state.entry.source.kind !== 'written') this.#sweep(inventory);
       this.#repair(inventory);
       return;
     }
@@ -80,7 +91,16 @@ export class Repairer {
     const { snapshot } = inventory;
     const view = this.#view(inventory);
     const peers = [...view.peers.values()].flatMap(({ holdings, reachable }) => [holdings, reachable]);
-    const inputs = [entry.revision, view.mine, view.table, view.fill, view.unused, view.draining, ...peers];
+    const inputs = [
+      entry.revision,
+      view.mine,
+      view.table,
+      view.fill,
+      view.unused,
+      view.draining,
+      view.irreplaceable,
+      ...peers,
+    ];
     if (inputs.length === this.#restingOn.length && inputs.every((input, at) => input === this.#restingOn[at])) return;
 
     const plan = planRepair(view);
@@ -94,12 +114,14 @@ export class Repairer {
     this.#loads.replace(this.#loadable(at(plan.load)), (partition) => this.#load(snapshot, partition));
     this.#conversions.replace(misfits, async (partition) => {
       await blocks.conform(partition);
-      if (!blocks.conforms(partition.id, this.state.level)) throw new Error('it is being read');
+      if (!blocks.conforms(partition.id, this.state.level)) throw new Error('it cannot be moved yet');
     });
 
-    this.settled = plan.pull.length + misfits.length + (view.draining ? plan.leave.length : 0) === 0;
+    // Data that must be kept stays in the wrong tier for as long as the right one is full, which a rollout cannot wait for.
+    this.settled =
+      plan.pull.length + (view.irreplaceable ? 0 : misfits.length) + (view.draining ? plan.leave.length : 0) === 0;
     if (view.fill && plan.unfilled + plan.pull.length === 0) activity.markFilled(entry.requests.fill);
-    this.#restingOn = this.settled && plan.leave.length + plan.unfilled === 0 ? inputs : [];
+    this.#restingOn = this.settled && misfits.length + plan.leave.length + plan.unfilled === 0 ? inputs : [];
   }
 
   #view(inventory: Inventory): RepairView {
@@ -130,6 +152,7 @@ export class Repairer {
       peers,
       table: this.#tableFor(snapshot),
       copies,
+      irreplaceable: state.irreplaceable,
       fill: wantsAll && agreed,
       unused: this.#unusedIn(snapshot),
     };

@@ -2,9 +2,13 @@ import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Catalog } from '../../api/catalog.ts';
+import { parseWriteId, shortHash, writeKey } from '../../domain/write-id.ts';
 import type { Bucket, Buckets } from '../../s3/bucket.ts';
+import { type Write, WRITE_BUCKET_PREFIX } from '../../s3/write/write.ts';
 import { Dataset, type ExecutorContext } from '../dataset/dataset.ts';
 import { datasetsDir } from '../snapshots/state.ts';
+import { WriteBucket } from '../write/write-bucket.ts';
+import { RoomReclaimer } from './room-reclaimer.ts';
 
 /** The datasets that this executor serves, kept in step with the catalog. */
 export class Datasets implements Buckets {
@@ -12,6 +16,8 @@ export class Datasets implements Buckets {
   catalog: Catalog | undefined;
   ready = false;
   #byUid = new Map<string, Dataset>();
+  #byHash = new Map<string | undefined, Dataset>();
+  readonly reclaimer = new RoomReclaimer(() => this.values());
   #byName = new Map<string, Bucket>();
   #byKey = new Map<string, Bucket>();
 
@@ -37,6 +43,18 @@ export class Datasets implements Buckets {
     return this.#byKey.get(accessKeyId);
   }
 
+  write(bucketName: string): Write | undefined {
+    const id = bucketName.slice(WRITE_BUCKET_PREFIX.length);
+    const dataset = bucketName.startsWith(WRITE_BUCKET_PREFIX)
+      ? this.#byHash.get(parseWriteId(id)?.dataset)
+      : undefined;
+    const source = dataset?.state.entry.source;
+    if (!dataset || source?.kind !== 'written') return undefined;
+    return new WriteBucket(id, writeKey(id, source.writerToken), dataset.writes, (code) =>
+      dataset.bucket.countError(code),
+    );
+  }
+
   /** Opens, updates and removes datasets to match the catalog. Calls must not overlap. */
   async apply(catalog: Catalog): Promise<void> {
     const { metrics, dataDir } = this.executor.services;
@@ -54,6 +72,7 @@ export class Datasets implements Buckets {
     });
     const all = [...kept, ...added];
     this.#byUid = new Map(all.map((dataset) => [dataset.state.uid, dataset]));
+    this.#byHash = new Map(all.map((dataset) => [shortHash(dataset.state.uid), dataset]));
     this.#byName = new Map(all.map(({ bucket }) => [bucket.name, bucket]));
     this.#byKey = new Map(all.map(({ bucket }) => [bucket.key.accessKeyId, bucket]));
     const removed = [...before].filter(([uid]) => !this.#byUid.has(uid));

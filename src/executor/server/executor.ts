@@ -19,6 +19,10 @@ import { SyncLoop } from './sync-loop.ts';
 /** Without Redis the executor still serves from disk and from peers, so it does not wait for ever. */
 const WAIT_FOR_REDIS_MS = 10_000;
 
+/** An upload holds two blocks of memory. Further ones wait their turn. */
+const MAX_UPLOADS = 16;
+const MAX_INCOMING_BLOCKS = 12;
+
 export interface ExecutorOptions {
   name: string;
   catalogPath: string;
@@ -41,6 +45,7 @@ export async function startExecutor(options: ExecutorOptions): Promise<{ stop():
     redisSocket,
     log,
     levelOf: (uid) => datasets.get(uid)?.state.level,
+    retentionOf: (uid) => datasets.get(uid)?.retention,
     events: {
       evicted: (uid, tier) => metrics.meter(uid).evictions[tier]++,
       spilled: (uid) => metrics.meter(uid).spills++,
@@ -63,6 +68,11 @@ export async function startExecutor(options: ExecutorOptions): Promise<{ stop():
     storage,
     services: {
       ...{ dataDir, blocks, spool, buffers, pins: blocks.pins, members, metrics, engine, oneQuery: pLimit(1) },
+      uploadSlots: pLimit(MAX_UPLOADS),
+      blockSlots: pLimit(MAX_INCOMING_BLOCKS),
+      writeFolders: new Set(),
+      reclaimRoom: (uid) => datasets.reclaimer.reclaim(uid),
+      catalogVersion: () => datasets.catalog?.version ?? 0,
       clear: (uid) => storage.clear(uid),
       tierSizes: () => (datasets.catalog ?? catalogs.latest)?.settings ?? { memoryBytes: 0, diskBytes: 0 },
       wake: () => loop.wake(),

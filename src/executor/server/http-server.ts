@@ -1,6 +1,5 @@
-import { timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
-import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
+import { createServer, type RequestListener, type Server } from 'node:http';
 import express from 'express';
 import { LARDER_PREFIX, ROUTES } from '../../api/routes.ts';
 import { within } from '../../async/deadline.ts';
@@ -14,9 +13,13 @@ import { Lookup } from './lookup.ts';
 import { peerRoutes } from './peer-routes.ts';
 import { sendText, serveSlice } from './slice-route.ts';
 import type { SyncLoop } from './sync-loop.ts';
+import { hasToken } from './token.ts';
+import { writeRoutes } from './write-routes.ts';
 
 /** Longer than S3 clients keep an idle connection, so that it is they who close it. */
 const KEEP_ALIVE_MS = 125_000;
+/** Node would otherwise cut off any request that takes 5 minutes to send. */
+const LONGEST_UPLOAD_MS = 3_600_000;
 const FINISH_RESPONSES_MS = 10_000;
 const OPEN_ROUTES: readonly string[] = [ROUTES.healthz, ROUTES.readyz, ROUTES.metrics];
 
@@ -33,20 +36,28 @@ export function createExecutorServer(parts: ServerParts): Server {
   const lookup = new Lookup(datasets, loop);
   const gateway = createS3Gateway({ buckets: datasets, log: executor.log });
   const app = openRoutes(parts).use(peerRoutes(parts, lookup));
+  const writers = express().disable('x-powered-by').disable('etag').use(writeRoutes(parts));
 
   const route: RequestListener = (request, response) => {
     const url = request.url ?? '';
     if (!server.listening) response.shouldKeepAlive = false;
     if (!url.startsWith(LARDER_PREFIX)) gateway(request, response);
     else if (OPEN_ROUTES.includes(url.split('?', 1)[0] ?? '')) void app(request, response);
+    else if (url.startsWith(ROUTES.writes) || url.startsWith(ROUTES.access)) void writers(request, response);
     else if (!hasToken(request, catalogs.latest?.token))
       sendText(response, 403, "This route needs the cluster's token.\n");
     else if (url.startsWith(SLICE_PREFIX)) void serveSlice(lookup, url, response);
     else void app(request, response);
   };
-  const server = createServer({ maxHeaderSize: MAX_HEADER_BYTES, keepAliveTimeout: KEEP_ALIVE_MS }, route);
+  const server = createServer(
+    { maxHeaderSize: MAX_HEADER_BYTES, keepAliveTimeout: KEEP_ALIVE_MS, requestTimeout: LONGEST_UPLOAD_MS },
+    route,
+  );
   // Without this, Node would invite the body of an upload that is about to be refused.
-  server.on('checkContinue', route);
+  server.on('checkContinue', (request, response) => {
+    if (request.url?.startsWith(ROUTES.writes)) response.writeContinue();
+    route(request, response);
+  });
   server.maxConnections = MAX_CONNECTIONS;
   return server;
 }
@@ -77,10 +88,4 @@ function openRoutes({ executor: { services, storage }, datasets, loop }: ServerP
     response.end(await metrics.render({ tiers: storage.report(), datasets: levels }));
   });
   return app;
-}
-
-function hasToken(request: IncomingMessage, token: string | undefined): boolean {
-  if (token === undefined) return false;
-  const [given, wanted] = [Buffer.from(request.headers.authorization ?? ''), Buffer.from(`Bearer ${token}`)];
-  return given.length === wanted.length && timingSafeEqual(given, wanted);
 }

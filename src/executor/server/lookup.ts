@@ -18,6 +18,10 @@ export class Lookup {
     private readonly loop: SyncLoop,
   ) {}
 
+  served(uid: string): Dataset | undefined {
+    return this.datasets.get(uid);
+  }
+
   known(uid: string, partitionId: string): Found | undefined {
     const dataset = this.datasets.get(uid);
     const snapshot = dataset?.state.snapshot;

@@ -13,6 +13,7 @@ import {
 import { encodeSnapshot } from '../snapshots/snapshot-format.ts';
 import type { ServerParts } from './http-server.ts';
 import type { Lookup } from './lookup.ts';
+import { peerWriteRoutes } from './peer-write-routes.ts';
 
 /** The largest body is a wide query's recipe, which lists every input file. */
 const MAX_BODY = '256mb';
@@ -69,6 +70,8 @@ export function peerRoutes({ executor, catalogs, datasets, loop }: ServerParts, 
     const { lineageId, recipe } = CALL_BODIES.compute.parse(body);
     response.json(await (await lookup.dataset(params.uid, lineageId)).materializer.compute(recipe));
   });
+
+  router.use(peerWriteRoutes(lookup));
 
   const onError: ErrorRequestHandler = (error: unknown, _request, response, _next) => {
     const { status, body } = encodeFailure(error);

@@ -2,11 +2,13 @@ import type { ServerResponse } from 'node:http';
 import { crc32 } from '@node-rs/crc32';
 import { LATE, within } from '../../async/deadline.ts';
 import { sliceBytes } from '../../domain/blocks.ts';
+import type { Dataset } from '../dataset/dataset.ts';
 import {
   CHECKSUM_HEADER,
   COLD_HEADER,
   encodeFailure,
   parseSlicePath,
+  PeerUnavailable,
   type SliceRequest,
   STATUS,
 } from '../peers/protocol.ts';
@@ -55,11 +57,9 @@ async function find(lookup: Lookup, request: SliceRequest): Promise<ServedSlice 
   const { dataset: uid, id } = request.partition;
   const startsWork = mode === 'load' || mode === 'made';
   const found = startsWork ? await lookup.partition(uid, id) : lookup.known(uid, id);
-  if (!found) return undefined;
+  if (!found) return mode === 'copy' ? uncommitted(lookup, request) : undefined;
   const { dataset, snapshot, partition } = found;
-  if (!(offset >= 0 && length > 0 && sliceBytes(offset, partition.size, length) === length)) {
-    throw new Error('a slice must lie within one block');
-  }
+  checkBounds(request, partition.size);
   if (mode === 'made') {
     const slice = await dataset.materializer.slice(snapshot, partition.file, partition.start + offset, length);
     return { ...slice, from: 'source' };
@@ -67,5 +67,28 @@ async function find(lookup: Lookup, request: SliceRequest): Promise<ServedSlice 
   if (mode !== 'copy') dataset.state.pins.lease(id, more ? LEASE_MS : 0);
   const wanted = { snapshot, partition, offset, length, more };
   const held = await dataset.partitions.held(wanted, mode !== 'copy');
+  if (!held && mode === 'copy') checkAbsent(dataset, id);
   return held ?? (mode === 'load' ? dataset.partitions.loaded(wanted) : undefined);
+}
+
+/** A partition that no snapshot here names, such as one of a write that is under way. */
+async function uncommitted(lookup: Lookup, request: SliceRequest): Promise<ServedSlice | undefined> {
+  const { dataset: uid, id } = request.partition;
+  const dataset = lookup.served(uid);
+  const partition = dataset?.state.blocks.partition(id);
+  if (!dataset || partition?.dataset !== uid) return undefined;
+  checkBounds(request, partition.size);
+  const found = await dataset.state.blocks.read(id, request.offset, request.length, false);
+  if (!found) checkAbsent(dataset, id);
+  return found && { bytes: found[0].bytes, release: () => found[0].release(), from: found[1] };
+}
+
+function checkBounds({ offset, length }: SliceRequest, partitionBytes: number): void {
+  if (offset >= 0 && length > 0 && sliceBytes(offset, partitionBytes, length) === length) return;
+  throw new Error('a slice must lie within one block');
+}
+
+/** A copy that cannot be read for a moment must not be reported as missing, or written data would pass for lost. */
+function checkAbsent({ state }: Dataset, id: string): void {
+  if (state.blocks.holds(id)) throw new PeerUnavailable('The executor cannot read its copy now.');
 }

@@ -79,7 +79,7 @@ export class SyncLoop {
       ready: this.ready,
       settled: planned && datasets.every(({ settled }) => settled),
       ...tiers,
-      datasets: datasets.map((dataset) => dataset.report()),
+      datasets: datasets.map((dataset) => this.datasets.reclaimer.withOffer(dataset.report())),
     };
   }
 
@@ -139,6 +139,8 @@ export class SyncLoop {
     }
     void this.#resize.run();
     for (const dataset of this.datasets.values()) dataset.tick();
+    const [turnedAway] = this.executor.storage.blocks.refusals.all();
+    if (turnedAway) void this.datasets.reclaimer.reclaim(turnedAway.dataset);
     this.#plannedVersion = catalog.version;
     if (!this.#apply.busy) await this.datasets.removeStrays();
   }

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import type { SnapshotHeader } from '../../api/report.ts';
 import { Coalescer } from '../../async/coalescer.ts';
 import { isNewer } from '../../domain/census.ts';
 import { messageOf } from '../../domain/problem.ts';
@@ -8,21 +9,27 @@ import type { Peer } from '../peers/peer.ts';
 import { decodeSnapshot, encodeSnapshot, type StoredSnapshot } from './snapshot-format.ts';
 import type { Uses } from './state.ts';
 
-/** Keeps the newest snapshot that this executor or any peer knows of, in memory and on disk. */
+/** Keeps the newest snapshot that this executor or any peer knows of, or the committed one, in memory and on disk. */
 export class SnapshotTracker {
   /** When the snapshot in use, or its latest header, arrived here. */
   adoptedAtMs = 0;
+  /** Of any snapshot of this source that has been here, which for a written dataset is its commit's number. */
+  highestSequence = 0;
   #current: Snapshot | undefined;
   readonly #file: StoredJson;
   #adoption = Promise.withResolvers<undefined>();
   readonly #catchUp = new Coalescer(() => this.#fetchNewest());
 
-  constructor(private readonly state: Uses<'dir' | 'members' | 'meter' | 'wake'>) {
-    this.#file = new StoredJson(join(state.dir, 'snapshot.json.gz'), state.log);
+  constructor(private readonly state: Uses<'commit' | 'dir' | 'members' | 'meter' | 'wake'>) {
+    this.#file = new StoredJson(join(state.dir, 'snapshot.json.gz'), state.log, () => state.commit !== undefined);
   }
 
   get current(): Snapshot | undefined {
     return this.#current;
+  }
+
+  get saved(): boolean {
+    return this.#current !== undefined && this.#file.saved;
   }
 
   /** A peer has reported a newer snapshot than this executor has. */
@@ -32,6 +39,7 @@ export class SnapshotTracker {
 
   async restore(): Promise<void> {
     const stored = await this.#file.load(decodeSnapshot);
+    if (stored?.header.sourceId === this.state.entry.sourceId) this.highestSequence = stored.header.sequence;
     if (stored) this.#take(stored);
   }
 
@@ -61,15 +69,22 @@ export class SnapshotTracker {
     return this.#file.flush();
   }
 
-  #take({ header, content }: StoredSnapshot): Snapshot | undefined {
+  #take({ header: given, content }: StoredSnapshot): Snapshot | undefined {
     const { state } = this;
     const current = this.#current;
-    if (state.signal.aborted || header.sourceId !== state.entry.sourceId || !isNewer(header, current?.header))
-      return undefined;
+    if (state.signal.aborted || !this.#replaces(given, current?.header)) return undefined;
+    const header = state.commit ? { ...given, sequence: state.commit.number } : given;
+    this.highestSequence = header.sequence;
     this.adoptedAtMs = Date.now();
     if (current && sameLayout(header, current.header)) current.header = header;
     else this.#current = new Snapshot(state.uid, header, content);
     return this.#current;
+  }
+
+  #replaces(header: SnapshotHeader, current: SnapshotHeader | undefined): boolean {
+    const { entry, commit } = this.state;
+    if (header.sourceId !== entry.sourceId) return false;
+    return entry.source.kind === 'written' ? !current && header.id === commit?.snapshot : isNewer(header, current);
   }
 
   #newestPeer(): Peer | undefined {
@@ -77,7 +92,7 @@ export class SnapshotTracker {
     let [newest, holder] = [this.#current?.header, undefined as Peer | undefined];
     for (const peer of state.members.peers.values()) {
       const header = peer.reachable ? peer.dataset(state.uid)?.snapshot : undefined;
-      if (header?.sourceId === state.entry.sourceId && isNewer(header, newest)) [newest, holder] = [header, peer];
+      if (header && this.#replaces(header, newest)) [newest, holder] = [header, peer];
     }
     return holder;
   }

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import type { CatalogDataset } from '../../api/catalog.ts';
+import type { Commit } from '../../api/writes.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
 import { STORAGE_LEVELS, type StorageLevel } from '../../domain/storage-level.ts';
 import { openSource } from '../../sources/open-source.ts';
@@ -25,6 +26,13 @@ type Identity = 'uid' | 'entry' | 'level' | 'caches' | 'log' | 'signal' | 'linea
 export type Uses<Name extends keyof (DatasetState & Services)> = Readonly<
   Pick<DatasetState & Services, Identity | Name>
 >;
+
+/** What the state must ask of parts on higher floors. */
+export interface DatasetHooks {
+  onOutdated: (file: FileVersion) => void;
+  /** Whether a finished checkpoint has every written byte that may be here. */
+  isCheckpointed: () => boolean;
+}
 
 function controller(): AbortController {
   const made = new AbortController();
@@ -54,7 +62,7 @@ export class DatasetState {
     public entry: CatalogDataset,
     services: Services,
     log: Logger,
-    onOutdated: (file: FileVersion) => void,
+    private readonly hooks: DatasetHooks,
   ) {
     const state = Object.assign(this, services);
     this.uid = entry.uid;
@@ -64,13 +72,23 @@ export class DatasetState {
     this.activity = new Activity(new StoredJson(join(this.dir, 'activity.json.gz'), this.log));
     this.snapshots = new SnapshotTracker(state);
     this.locations = new Locations(state);
-    this.outdated = new OutdatedFiles(state, onOutdated);
+    this.outdated = new OutdatedFiles(state, hooks.onOutdated);
     this.source = openSource(entry.source, entry.include);
   }
 
   /** Always of the entry's source, though perhaps of an earlier transform. */
   get snapshot(): Snapshot | undefined {
     return this.snapshots.current;
+  }
+
+  /** What the operator has recorded of a written dataset. */
+  get commit(): Commit | undefined {
+    return this.entry.source.kind === 'written' ? this.entry.source.commit : undefined;
+  }
+
+  /** Its data cannot be made again, so it is never evicted, expired or cleared. */
+  get irreplaceable(): boolean {
+    return this.entry.source.kind === 'written' && !this.hooks.isCheckpointed();
   }
 
   get level(): StorageLevel {
@@ -83,7 +101,7 @@ export class DatasetState {
 
   /** Cleared, or unread for its time to live: nothing is held or loaded until the next read. */
   get dormant(): boolean {
-    return this.activity.isDormant(this.entry);
+    return this.activity.isDormant(this.entry) && !this.irreplaceable;
   }
 
   /** Aborted when the dataset is removed or the executor stops. */
@@ -99,7 +117,8 @@ export class DatasetState {
   update(entry: CatalogDataset): void {
     const before = this.entry;
     this.entry = entry;
-    if (entry.sourceId !== before.sourceId) this.snapshots.forget();
+    const replaced = entry.source.kind === 'written' && this.commit?.snapshot !== this.snapshot?.header.id;
+    if (entry.sourceId !== before.sourceId || replaced) this.snapshots.forget();
     if (entry.lineageId !== before.lineageId) {
       this.#lineage.abort(new Error("the dataset's lineage has changed"));
       this.#lineage = controller();

@@ -1,0 +1,55 @@
+import { within } from '../../async/deadline.ts';
+import { Problem } from '../../domain/problem.ts';
+import type { Snapshot } from '../../domain/snapshot.ts';
+import { DATA_LOST } from '../../domain/written.ts';
+import { PeerUnavailable } from '../peers/protocol.ts';
+import type { Checkpointer } from '../recompute/checkpointer.ts';
+import type { Uses } from '../snapshots/state.ts';
+import { notWritten } from './problems.ts';
+import type { StagedSnapshots } from './staged-snapshots.ts';
+
+const LOOK_IN_CHECKPOINT_EVERY_MS = 5000;
+const READER_WAIT_MS = 2000;
+
+/** Gets this executor the snapshot that the catalog's commit names: from its staged ones, a peer or the checkpoint. */
+export class CommitFollower {
+  #restoring: { done: Promise<void>; atMs: number } | undefined;
+
+  constructor(
+    private readonly state: Uses<'outdated' | 'wake' | 'commit' | 'snapshot' | 'snapshots' | 'members'>,
+    private readonly staged: StagedSnapshots,
+    private readonly checkpoint: Checkpointer,
+  ) {}
+
+  /** Takes a staged snapshot at once, so that no reader finds the dataset without one. Never rejects. */
+  async follow(): Promise<void> {
+    const { commit, snapshot, snapshots } = this.state;
+    if (!commit || snapshot) return;
+    const staged = this.staged.all.get(commit.write);
+    await (staged ? snapshots.adopt(staged.snapshot) : snapshots.catchUp());
+    if (this.state.snapshot || snapshots.behind) return;
+    if (Date.now() - (this.#restoring?.atMs ?? 0) >= LOOK_IN_CHECKPOINT_EVERY_MS) {
+      const done = this.checkpoint.restore().then((stored) => stored && snapshots.adopt(stored));
+      this.#restoring = { done, atMs: Date.now() };
+    }
+    await this.#restoring?.done;
+  }
+
+  /** The committed snapshot, or the reason why there is none. It is never an earlier one, nor an empty one in its place. */
+  async snapshot(): Promise<Snapshot> {
+    const { state } = this;
+    if (state.commit && !state.snapshot) await state.members.heartbeat().then(() => this.follow());
+    // A read has failed because a peer has moved on to a commit that is about to arrive here too.
+    const superseded = state.outdated.keys.size > 0 && Date.now() - state.outdated.foundAtMs.last < READER_WAIT_MS;
+    if (superseded) state.wake();
+    if (superseded || (state.commit && !state.snapshot)) await within(READER_WAIT_MS, state.snapshots.nextAdoption());
+    if (state.snapshot) return state.snapshot;
+    if (!state.commit) throw notWritten(state.entry.name);
+    const { members } = state;
+    const unheard = members.peers.values().some((peer) => !peer.reachable && !members.isLost(peer));
+    const mayCome = unheard || state.snapshots.behind || this.checkpoint.report()?.problem?.stalled === false;
+    throw mayCome
+      ? new PeerUnavailable("Waiting for an executor that has the dataset's snapshot.")
+      : new Problem(DATA_LOST);
+  }
+}
