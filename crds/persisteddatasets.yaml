@@ -413,7 +413,7 @@ spec:
                   pattern: ^(?:[1-9][0-9]*(?:ms|s|m|h|d))(?:[0-9]+(?:ms|s|m|h))*$
                 deleteAfterLastRead:
                   type: string
-                  description: Deletes this resource, with its data, after this long without a read, a commit or a lease.
+                  description: Deletes this resource, with its data, after this long without a read or a commit. A lease defers it.
                   maxLength: 24
                   pattern: ^(?:[1-9][0-9]*(?:ms|s|m|h|d))(?:[0-9]+(?:ms|s|m|h))*$
                 access:
@@ -710,6 +710,102 @@ spec:
                   type: integer
                   description: The number of the latest commit or discard.
                   format: int64
+                heldAs:
+                  type: object
+                  description: How the commit is held. It stays so while a change of spec is refused.
+                  required:
+                    - storageLevel
+                    - replication
+                    - disposable
+                  properties:
+                    cluster:
+                      type: string
+                      description: The shared cluster that has the data. Absent for the dataset's own.
+                    storageLevel:
+                      type: string
+                      enum:
+                        - NONE
+                        - MEMORY_ONLY
+                        - MEMORY_ONLY_2
+                        - MEMORY_ONLY_SER
+                        - MEMORY_ONLY_SER_2
+                        - MEMORY_AND_DISK
+                        - MEMORY_AND_DISK_2
+                        - MEMORY_AND_DISK_DESER
+                        - MEMORY_AND_DISK_SER
+                        - MEMORY_AND_DISK_SER_2
+                        - DISK_ONLY
+                        - DISK_ONLY_2
+                        - DISK_ONLY_3
+                        - OFF_HEAP
+                      description: Its storage level.
+                    replication:
+                      type: integer
+                      description: Its number of copies.
+                      format: int64
+                    disposable:
+                      type: boolean
+                      description: Whether its writer can make it again.
+                    checkpoint:
+                      type: string
+                      description: "A digest of the last finished checkpoint: its place and its snapshot."
+                lastClear:
+                  type: object
+                  description: What the last `larder.dev/clear` did to a written dataset.
+                  required:
+                    - request
+                    - outcome
+                  properties:
+                    request:
+                      type: string
+                      description: The annotation's value.
+                    outcome:
+                      type: string
+                      enum:
+                        - Cleared
+                        - Discarded
+                        - Refused
+                      description: "`Cleared` leaves the checkpoint. `Discarded` leaves nothing committed. `Refused` keeps the data."
+                    message:
+                      type: string
+                      description: Why it was refused.
+                idle:
+                  type: object
+                  description: How long a dataset that expires has gone unused.
+                  required:
+                    - since
+                    - of
+                  properties:
+                    since:
+                      type: string
+                      format: date-time
+                      description: The last use on record. Executors may know a later.
+                    of:
+                      type: string
+                      description: A digest of the source, the commit and the last clear. A change of any counts as a use.
+                missing:
+                  type: object
+                  description: Present while no executor reports a copy of some written partitions.
+                  required:
+                    - since
+                    - commitNumber
+                    - state
+                  properties:
+                    since:
+                      type: string
+                      format: date-time
+                      description: When the wait for them began.
+                    commitNumber:
+                      type: integer
+                      description: The commit that they belong to.
+                      format: int64
+                    state:
+                      type: string
+                      enum:
+                        - Unreported
+                        - ExecutorsAway
+                        - Lost
+                      description: Whether every executor answers, some do not, or the wait is over.
                 snapshot:
                   type: string
                   description: The digest of the listing that is served.

@@ -35,6 +35,7 @@ rules:
       - list
       - watch
       - patch
+      - delete
   - apiGroups:
       - larder.dev
     resources:

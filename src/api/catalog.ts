@@ -108,6 +108,8 @@ export const catalogSchema = z.object({
   token: z.string().min(16),
   /** The bearer token that opens the datasets which the Python client's `persist` made. */
   persistToken: z.string().optional(),
+  /** The features that every member has reported. */
+  features: z.array(z.string()).optional(),
   members: z.array(memberSchema),
   settings: z.object({
     memoryBytes: z.number(),

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { executorsSchema } from './cache-cluster.ts';
+import { datasetRecordSchema } from './dataset-record.ts';
 import { httpUrl, s3LocationSchema, volumeLocationSchema } from './locations.ts';
 import { readOptionFields } from './read-options.ts';
 import { readingSchema } from './reading.ts';
@@ -7,7 +8,6 @@ import { type API_VERSION, GROUP, type Metadata, objectName, statusFields } from
 import { exactlyOneOf, type Rule, withRules } from './rule.ts';
 import { STORAGE_LEVEL_NAMES } from './storage-level.ts';
 import { duration } from './units.ts';
-import { commitRecordSchema } from './writes.ts';
 
 export const MAX_REPLICATION = 39;
 
@@ -135,7 +135,7 @@ export const persistedDatasetSpecSchema = withRules(
       .describe('Drops the cached blocks after this long without a read. The next read refills them.'),
     deleteAfterLastRead: duration
       .optional()
-      .describe('Deletes this resource, with its data, after this long without a read, a commit or a lease.'),
+      .describe('Deletes this resource, with its data, after this long without a read or a commit. A lease defers it.'),
     access: z
       .enum(['Credentials', 'Anonymous'])
       .default('Credentials')
@@ -201,7 +201,17 @@ export const persistedDatasetStatusSchema = z.object({
   endpoint: z.string().optional().describe('The S3 endpoint. The bucket is named as the dataset.'),
   secretName: z.string().optional().describe('The Secret that a reader takes with `envFrom`.'),
   writerSecretName: z.string().optional().describe('The Secret that the writer of a written dataset takes.'),
-  ...commitRecordSchema.shape,
+  ...datasetRecordSchema.shape,
+  missing: z
+    .object({
+      since: z.string().meta({ format: 'date-time', description: 'When the wait for them began.' }),
+      commitNumber: z.int().describe('The commit that they belong to.'),
+      state: z
+        .enum(['Unreported', 'ExecutorsAway', 'Lost'])
+        .describe('Whether every executor answers, some do not, or the wait is over.'),
+    })
+    .optional()
+    .describe('Present while no executor reports a copy of some written partitions.'),
   snapshot: z.string().optional().describe('The digest of the listing that is served.'),
   snapshotTime: z.string().optional().meta({ format: 'date-time', description: 'When that listing was first seen.' }),
   files: z.int().optional().describe('The number of files served.'),

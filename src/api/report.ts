@@ -90,6 +90,8 @@ export const executorReportSchema = z.object({
   name: z.string(),
   /** Absent for 1. */
   protocol: z.number().optional(),
+  /** See api/features.ts. */
+  features: z.array(z.string()).optional(),
   catalogVersion: z.number(),
   startedAtMs: z.number(),
   /** It serves reads. False while it starts and stops. */

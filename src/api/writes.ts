@@ -59,16 +59,3 @@ export const writtenSourceSchema = z.object({
   decided: z.array(decisionSchema),
 });
 export type WrittenSource = z.infer<typeof writtenSourceSchema>;
-
-/** All that has been decided about a dataset's writes. Only the operator, or `larder up`, changes it. */
-export const commitRecordSchema = z.object({
-  commit: commitSchema
-    .optional()
-    .describe("A written dataset's current commit. Absent before the first, and after a discard or an eviction."),
-  decided: z
-    .array(decisionSchema)
-    .optional()
-    .describe('What became of the latest writes, oldest first, so that a repeated commit gets its first answer.'),
-  commitNumber: z.int().optional().describe('The number of the latest commit or discard.'),
-});
-export type CommitRecord = z.infer<typeof commitRecordSchema>;

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import type { Catalog, Member } from '../api/catalog.ts';
 import type { ExecutorReport } from '../api/report.ts';
+import { canFollow } from '../domain/admission.ts';
 import { hasWritesUnderWay, type Reports } from '../domain/census.ts';
 import { messageOf } from '../domain/problem.ts';
 import type { ExecutorClient } from './executor-client.ts';
@@ -102,7 +103,7 @@ export class ClusterObserver {
   async #ask(member: Member, catalog: Catalog): Promise<ExecutorReport | undefined> {
     try {
       const report = await this.client.report(member, catalog.token);
-      if (report.catalogVersion >= catalog.version) return report;
+      if (report.catalogVersion >= catalog.version || !canFollow(catalog, report)) return report;
       await this.client.push(member, catalog);
       return await this.client.report(member, catalog.token);
     } catch (error) {

@@ -1,37 +1,52 @@
 // The one place where a write is committed or refused. A runtime stores the result before any executor sees it.
+import type { CatalogDataset } from '../api/catalog.ts';
+import { type DatasetRecord, datasetRecordSchema } from '../api/dataset-record.ts';
 import type { PersistedDatasetStatus } from '../api/persisted-dataset.ts';
-import { type CommitRecord, type Decision, DECISIONS_KEPT, type Proposal, type WritesReport } from '../api/writes.ts';
+import { type Decision, DECISIONS_KEPT, type Proposal, type WritesReport } from '../api/writes.ts';
 
 /** The length of `status.snapshot`, and the least of an id that names a snapshot. */
 export const SHORT_ID = 12;
 
+const RECORD_FIELDS = Object.keys(datasetRecordSchema.shape);
+
 /** The record within something that holds it, such as a status. */
-export function recordOf({ commit, decided, commitNumber }: CommitRecord = {}): CommitRecord {
-  return {
-    ...(commit && { commit }),
-    ...(decided && { decided }),
-    ...(commitNumber !== undefined && { commitNumber }),
-  };
+export function recordOf(holder: DatasetRecord = {}): DatasetRecord {
+  const fields = Object.entries<unknown>(holder);
+  return Object.fromEntries(fields.filter(([name, value]) => RECORD_FIELDS.includes(name) && value !== undefined));
 }
 
-export function withRecord(status: PersistedDatasetStatus | undefined, record: CommitRecord): PersistedDatasetStatus {
-  const { commit, decided, commitNumber, ...rest } = status ?? { observedGeneration: -1, conditions: [] };
-  return { ...rest, ...record };
+export function withRecord(status: PersistedDatasetStatus | undefined, record: DatasetRecord): PersistedDatasetStatus {
+  const observed = Object.entries(status ?? {}).filter(([name]) => !RECORD_FIELDS.includes(name));
+  return { observedGeneration: -1, conditions: [], ...Object.fromEntries(observed), ...recordOf(record) };
 }
 
-export function namesCommit({ commit }: CommitRecord, id: string | undefined): boolean {
+/**
+ * The record that a published entry shows, if `record` is behind it: a status has been wiped, or was read from a stale
+ * cache. A catalog shows only decisions that were stored, and must never take one back.
+ */
+export function recordAhead(
+  record: DatasetRecord = {},
+  published: CatalogDataset | undefined,
+): DatasetRecord | undefined {
+  if (published?.source.kind !== 'written') return undefined;
+  const { commit, decided } = published.source;
+  const commitNumber = Math.max(commit?.number ?? 0, ...decided.map(({ number }) => number));
+  return commitNumber > (record.commitNumber ?? 0) ? recordOf({ ...record, commit, decided, commitNumber }) : undefined;
+}
+
+export function namesCommit({ commit }: DatasetRecord, id: string | undefined): boolean {
   return commit !== undefined && id !== undefined && id.length >= SHORT_ID && commit.snapshot.startsWith(id);
 }
 
-export function withoutCommit({ decided, commitNumber = 0 }: CommitRecord): CommitRecord {
-  return recordOf({ decided, commitNumber: commitNumber + 1 });
+export function withoutCommit({ commit, heldAs, ...rest }: DatasetRecord): DatasetRecord {
+  return { ...rest, commitNumber: (rest.commitNumber ?? 0) + 1 };
 }
 
 /**
  * Decides the writes that executors ask about, each once. The reports must come from executors that have seen `record`.
  * It decides no more at a time than a record remembers, so that every decision is published before it is forgotten.
  */
-export function decideWrites(record: CommitRecord, reports: readonly WritesReport[]): CommitRecord {
+export function decideWrites(record: DatasetRecord, reports: readonly WritesReport[]): DatasetRecord {
   const known = new Set(record.decided?.map(({ write }) => write));
   const asked = [...reports.flatMap(({ abandon }) => abandon), ...reports.flatMap(({ proposals }) => proposals)];
   let next = record;
@@ -46,21 +61,21 @@ export function decideWrites(record: CommitRecord, reports: readonly WritesRepor
   return next;
 }
 
-function decideProposal(record: CommitRecord, { ifSnapshot, ...contents }: Proposal): CommitRecord {
+function decideProposal(record: DatasetRecord, { ifSnapshot, ...contents }: Proposal): DatasetRecord {
   const { write, snapshot } = contents;
   const holds = ifSnapshot === undefined || (ifSnapshot === null ? !record.commit : namesCommit(record, ifSnapshot));
   if (!holds) return refused(record, write, 'conflict');
   const number = (record.commitNumber ?? 0) + 1;
   const decided = remembered(record, { write, outcome: 'committed', snapshot, number });
-  return { commit: { ...contents, number }, decided, commitNumber: number };
+  return { ...record, commit: { ...contents, number }, decided, commitNumber: number };
 }
 
-function refused(record: CommitRecord, write: string, outcome: 'conflict' | 'abandoned'): CommitRecord {
+function refused(record: DatasetRecord, write: string, outcome: 'conflict' | 'abandoned'): DatasetRecord {
   return { ...record, decided: remembered(record, { write, outcome, number: record.commitNumber ?? 0 }) };
 }
 
 /** Commits and refusals are counted apart, so that a run of refusals cannot make a commit be forgotten. */
-function remembered({ decided = [] }: CommitRecord, decision: Decision): Decision[] {
+function remembered({ decided = [] }: DatasetRecord, decision: Decision): Decision[] {
   const alike = decided.filter(({ outcome }) => (outcome === 'committed') === (decision.outcome === 'committed'));
   const forgotten = alike.length >= DECISIONS_KEPT ? alike[0] : undefined;
   return [...decided.filter((old) => old !== forgotten), decision];

@@ -23,6 +23,7 @@ import {
 import { readOptionsSchema } from '../api/read-options.ts';
 import { durationToMs, quantityToBytes } from '../api/units.ts';
 import { digest } from './digest.ts';
+import { isCommitCheckpointed, sharedClusterOf, specInForce } from './kept-data.ts';
 import { Problem, reportOf } from './problem.ts';
 import { withoutSignature } from './signed-url.ts';
 import { replicationOf } from './storage-level.ts';
@@ -43,8 +44,8 @@ export interface NamespaceView {
   volume(location: VolumeLocation, use: 'source' | 'checkpoint'): VolumePlace;
 }
 
-export function clusterNameOf({ metadata, spec }: PersistedDataset): string {
-  return spec.cluster ?? metadata.name;
+export function clusterNameOf(dataset: PersistedDataset): string {
+  return sharedClusterOf(dataset) ?? dataset.metadata.name;
 }
 
 /** The spec of the cluster that a dataset owns when it names no shared one. */
@@ -69,7 +70,11 @@ export function planDataset(
   view: NamespaceView,
   signed = dataset.status?.lineage?.signedUrls,
 ): CatalogDataset {
-  const { metadata, spec } = dataset;
+  const { metadata, status } = dataset;
+  const spec = specInForce(dataset);
+  // Executors are asked to drop written blocks only while a checkpoint can give them back.
+  const mayDrop = !spec.source.written || isCommitCheckpointed(dataset);
+  const clearedWritten = mayDrop && status?.lastClear?.outcome === 'Cleared' ? status.lastClear.request : undefined;
   const readOptions = readOptionsSchema.parse(spec.source);
   const unsignedId = spec.source.written ? writtenSourceId(metadata) : sourceIdOf(spec.source);
   const sourceId = signed && signed.unsigned === unsignedSourceId(spec.source) ? signed.sourceId : unsignedId;
@@ -82,7 +87,7 @@ export function planDataset(
     createdAtMs: Date.parse(metadata.creationTimestamp),
     sourceId,
     lineageId: transform ? digest(sourceId, transform.sql, readOptions) : sourceId,
-    source: orBlocked(() => planSource(dataset, view)),
+    source: orBlocked(() => planSource({ ...dataset, spec }, view)),
     sourceAddress: s3 && !transform ? { bucket: s3.bucket, prefix: s3.prefix ?? '' } : undefined,
     include: spec.source.include,
     readOptions,
@@ -94,12 +99,12 @@ export function planDataset(
     eager: spec.materialization === 'Eager' || spec.source.written !== undefined,
     refreshIntervalMs: spec.refresh?.interval === undefined ? undefined : durationToMs(spec.refresh.interval),
     refreshOnMiss: spec.refresh?.onMiss,
-    ttlMs: spec.ttlAfterLastRead === undefined ? undefined : durationToMs(spec.ttlAfterLastRead),
+    ttlMs: spec.ttlAfterLastRead === undefined || !mayDrop ? undefined : durationToMs(spec.ttlAfterLastRead),
     anonymous: spec.access === 'Anonymous',
     key,
     requests: {
       refresh: annotations[REQUEST_ANNOTATIONS.refresh],
-      clear: annotations[REQUEST_ANNOTATIONS.clear],
+      clear: spec.source.written ? clearedWritten : annotations[REQUEST_ANNOTATIONS.clear],
       fill: annotations[REQUEST_ANNOTATIONS.fill],
     },
   };
@@ -111,19 +116,21 @@ export interface CatalogInputs {
   spec: CacheClusterSpec;
   token: string;
   persistToken?: string | undefined;
+  features?: string[];
   members: Member[];
   datasets: CatalogDataset[];
 }
 
 /** Returns `previous` itself when nothing has changed. Versions follow the clock, so they grow even if it was lost. */
 export function planCatalog(inputs: CatalogInputs, previous: Catalog | undefined, nowMs: number): Catalog {
-  const { cluster, spec, token, persistToken, members, datasets } = inputs;
+  const { cluster, spec, token, persistToken, features = [], members, datasets } = inputs;
   const catalog: Catalog = {
     format: CATALOG_FORMAT,
     version: previous?.version ?? 0,
     cluster: { name: cluster.name, namespace: cluster.namespace },
     token,
     ...(persistToken !== undefined && { persistToken }),
+    ...(features.length > 0 && { features }),
     members,
     settings: {
       memoryBytes: quantityToBytes(spec.memory),

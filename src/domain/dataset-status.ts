@@ -6,12 +6,15 @@ import type {
   Requests,
 } from '../api/persisted-dataset.ts';
 import { formatBytes } from '../api/units.ts';
-import { recordOf, SHORT_ID } from './arbiter.ts';
+import type { Commit } from '../api/writes.ts';
+import { namesCommit, recordOf, SHORT_ID } from './arbiter.ts';
 import { clusterNameOf, unsignedSourceId } from './catalog-plan.ts';
 import { type Census, takeCensus } from './census.ts';
 import type { ClusterObservation } from './cluster-status.ts';
 import { no, reconcilingVerdict, stalledVerdict, stampConditions, timestamp } from './conditions.ts';
 import { datasetVerdicts } from './dataset-verdicts.ts';
+import { isIrreplaceable, specInForce, specRefusal } from './kept-data.ts';
+import { type Missing, missingData } from './missing-data.ts';
 import { writerSecretName } from './reader-key.ts';
 
 const MAX_INPUTS_SHOWN = 64;
@@ -32,19 +35,28 @@ export function datasetStatus(
   const { entry, cluster, secretName } = seen;
   const census = takeCensus(entry, cluster.catalog, cluster.reports);
   if (dataset.status?.endpoint === cluster.endpoint && isPublishing(seen, census)) return dataset.status;
+  const missing = missingData(dataset, { census, cluster }, nowMs);
+  if (dataset.status?.endpoint === cluster.endpoint && isArriving(dataset.status, missing))
+    return { ...dataset.status, missing };
+  const { commit } = dataset.status ?? {};
+  const { source } = specInForce(dataset);
+  const written = source.written && { missing, refusal: specRefusal(dataset), remark: ttlRemark(dataset) };
   const { snapshot, memoryBytes, diskBytes } = census;
-  const { total, cached, underReplicated, colocated } = census.partitions;
+  const { cached, underReplicated, colocated } = census.partitions;
+  const total = commit?.partitions ?? census.partitions.total;
   const table = snapshot?.table;
-  const unsigned = unsignedSourceId(dataset.spec.source);
+  const unsigned = unsignedSourceId(source);
   const fraction = total === 0 ? Number(snapshot !== undefined) : cached / total;
   return {
     observedGeneration: dataset.metadata.generation,
-    conditions: stampConditions(datasetVerdicts({ entry, census, cluster }), dataset, nowMs),
+    conditions: stampConditions(datasetVerdicts({ entry, census, cluster, written }), dataset, nowMs),
     cluster: clusterNameOf(dataset),
     endpoint: cluster.endpoint,
     secretName,
     ...(entry.source.kind === 'written' && { writerSecretName: writerSecretName(entry.name) }),
     ...recordOf(dataset.status),
+    ...(missing && { missing }),
+    ...(commit && committedContents(commit, missing?.state === 'Lost' ? commit.snapshot : dataset.status?.snapshot)),
     ...(snapshot && {
       snapshot: (isAgreed(census) ? undefined : dataset.status?.snapshot) ?? snapshot.id.slice(0, SHORT_ID),
       snapshotTime: timestamp(snapshot.createdAtMs),
@@ -56,7 +68,7 @@ export function datasetStatus(
     ...(snapshot?.reading && { reading: snapshot.reading }),
     lineage: {
       id: entry.lineageId,
-      inputs: describeInputs(dataset.spec.source),
+      inputs: describeInputs(source),
       ...(unsigned !== undefined && { signedUrls: { unsigned, sourceId: entry.sourceId } }),
       ...(table && { transform: table.narrow ? 'Narrow' : 'Wide' }),
     },
@@ -68,7 +80,7 @@ export function datasetStatus(
       memory: formatBytes(memoryBytes),
       disk: formatBytes(diskBytes),
     },
-    handled: handledRequests(entry, census, dataset.status?.handled),
+    handled: { ...handledRequests(entry, census, dataset.status?.handled), ...handledWithoutExecutors(dataset, entry) },
   };
 }
 
@@ -78,7 +90,8 @@ export function unplacedStatus(
   problem: ProblemReport,
   nowMs: number,
 ): PersistedDatasetStatus {
-  const stalled = problem.stalled ? problem : undefined;
+  const stalled = problem.stalled ? problem : specRefusal(dataset);
+  const commit = dataset.status?.commit;
   const ready = no(problem.reason, problem.message);
   const verdicts = {
     Ready: ready,
@@ -92,6 +105,7 @@ export function unplacedStatus(
     conditions: stampConditions(verdicts, dataset, nowMs),
     cluster: clusterNameOf(dataset),
     ...recordOf(dataset.status),
+    ...(commit && committedContents(commit, undefined)),
   };
 }
 
@@ -112,6 +126,35 @@ export function clusterNameTaken(name: string): ProblemReport {
 function isPublishing({ entry, cluster }: DatasetObservation, { reports }: Census): boolean {
   const underWay = [...cluster.reports.values()].some(({ catalogVersion }) => catalogVersion < cluster.catalog.version);
   return underWay && reports.some(({ revision }) => revision !== entry.revision);
+}
+
+/** A new commit has yet to show in the reports. The last status stands meanwhile, so that `Ready` does not blink. */
+function isArriving(
+  { commit, snapshot, missing: before }: PersistedDatasetStatus,
+  missing: Missing | undefined,
+): boolean {
+  const wasAway = before?.commitNumber === commit?.number && before?.state === 'ExecutorsAway';
+  return missing?.state === 'Unreported' && !wasAway && snapshot !== undefined && !namesCommit({ commit }, snapshot);
+}
+
+/** From the record, so that no loss makes a written dataset look smaller. */
+function committedContents({ files, sizeBytes }: Commit, served: string | undefined): Partial<PersistedDatasetStatus> {
+  return { files, sizeBytes, ...(served !== undefined && { snapshot: served.slice(0, SHORT_ID) }) };
+}
+
+function ttlRemark(dataset: PersistedDataset): string | undefined {
+  if (dataset.spec.ttlAfterLastRead === undefined || !isIrreplaceable(dataset)) return undefined;
+  return 'ttlAfterLastRead drops nothing, since the data was written and no checkpoint has it.';
+}
+
+/** A written dataset has no source to list again, and a clear that its entry lacks was settled by the record. */
+function handledWithoutExecutors({ status }: PersistedDataset, { source, requests }: CatalogDataset): Requests {
+  if (source.kind !== 'written') return {};
+  const clear = requests.clear === undefined ? status?.lastClear?.request : undefined;
+  return {
+    ...(clear !== undefined && { clear }),
+    ...(requests.refresh !== undefined && { refresh: requests.refresh }),
+  };
 }
 
 /** Children list a parent when its status names a new snapshot, so by then any of its executors must serve that one. */

@@ -3,7 +3,9 @@ import type { SnapshotHeader } from '../api/report.ts';
 import type { Census } from './census.ts';
 import { type ClusterObservation, readyExecutors } from './cluster-status.ts';
 import { no, reconcilingVerdict, stalledVerdict, type Verdict, yes } from './conditions.ts';
+import type { Missing } from './missing-data.ts';
 import { SOURCE_CHANGING } from './settling.ts';
+import { DATA_LOST } from './written.ts';
 
 /** The reason of a dataset that stays Ready through a fault in its lineage, because it is all cached. */
 export const SERVING_FROM_CACHE = 'ServingFromCache';
@@ -12,6 +14,8 @@ export interface Evidence {
   entry: CatalogDataset;
   census: Census;
   cluster: ClusterObservation;
+  /** Of a written dataset: what has no known copy, why its spec is not followed, and what else is not done as asked. */
+  written?: { missing?: Missing | undefined; refusal?: ProblemReport | undefined; remark?: string | undefined };
 }
 
 /** Every condition of a dataset, from what its executors report. */
@@ -40,7 +44,12 @@ function currentReports({ entry, census }: Evidence): Census['reports'] {
 function lineageProblem(evidence: Evidence): ProblemReport | undefined {
   const { source } = evidence.entry;
   if (source.kind === 'blocked') return source.problem;
-  return gravest(currentReports(evidence).map(({ problem }) => problem));
+  if (evidence.written?.missing?.state === 'Lost') {
+    return { ...DATA_LOST, message: DATA_LOST.message.replace('NAME', evidence.entry.name) };
+  }
+  // One executor's word of a loss may be out of date, so `missing` judges it beside the others' reports.
+  const problems = currentReports(evidence).map(({ problem }) => problem);
+  return gravest(problems.filter((problem) => problem?.reason !== DATA_LOST.reason));
 }
 
 /** One that needs a person, else a fault, else a source that is only changing. */
@@ -72,6 +81,7 @@ function replicationProblem({ entry, cluster }: Evidence): ProblemReport | undef
 function stalledProblem(evidence: Evidence): ProblemReport | undefined {
   const problems = [
     lineageProblem(evidence),
+    evidence.written?.refusal,
     tableProblem(evidence),
     evidence.cluster.problem,
     replicationProblem(evidence),
@@ -101,6 +111,12 @@ function readyVerdict(evidence: Evidence): Verdict {
   if (entry.source.kind === 'written' && !entry.source.commit) {
     return no('NotWritten', `Nothing is committed. Write it with: larder write ${entry.name}`);
   }
+  if (evidence.written?.missing) {
+    return waiting('CopiesMissing', 'Waiting for the executors that hold some of the written data.');
+  }
+  if (entry.source.kind === 'written' && !snapshot) {
+    return waiting('Loading', 'Reading the snapshot from its checkpoint.', problem ?? checkpointProblem(evidence));
+  }
   if (snapshot?.lineageId !== entry.lineageId) {
     const deferred = !snapshot && !problem && !entry.eager && reports.some((report) => report.deferred);
     if (deferred) return yes('Serving', 'Reads are served. The first listing or read makes the snapshot.');
@@ -126,7 +142,7 @@ function readyVerdict(evidence: Evidence): Verdict {
   if (problem && !settling) return yes(SERVING_FROM_CACHE, `Reads are served without the source. ${problem.message}`);
   const unrest = problem?.message ?? unrestOf(snapshot);
   return unrest === undefined
-    ? yes('Serving', 'Reads are served.')
+    ? yes('Serving', ['Reads are served.', evidence.written?.remark].join(' ').trim())
     : yes(SOURCE_CHANGING, `Reads are served. ${unrest}`);
 }
 

@@ -29,6 +29,8 @@ export interface WatchEvent<T> {
 export interface DeleteOptions {
   gracePeriodSeconds?: number;
   propagationPolicy?: 'Background' | 'Orphan';
+  /** Only if it is still as it was read. If not, the call fails with 409. */
+  unchanged?: boolean;
 }
 
 /** Every call has a deadline. It throws `ApiError` when the server refuses, and a `Problem` when there is no answer. */
@@ -122,11 +124,13 @@ export class KubeClient {
 
   /** Deletes this very object, never a successor of the same name. One that is already gone is no error. */
   async delete<T extends Stored>(kind: Kind<T>, { metadata }: T, options: DeleteOptions = {}): Promise<void> {
-    const body = { propagationPolicy: 'Background', ...options, preconditions: { uid: metadata.uid } };
+    const { unchanged, ...given } = options;
+    const preconditions = { uid: metadata.uid, ...(unchanged && { resourceVersion: metadata.resourceVersion }) };
+    const body = { propagationPolicy: 'Background', ...given, preconditions };
     try {
       await this.#transport.json({ method: 'DELETE', path: pathOf(kind, metadata), body });
     } catch (error) {
-      if (!hasStatus(error, 404, 409)) throw error;
+      if (!hasStatus(error, 404) && (unchanged || !hasStatus(error, 409))) throw error;
     }
   }
 

@@ -1,13 +1,18 @@
 import { type Catalog, type CatalogDataset, catalogSchema, type Member, type ProblemReport } from '../api/catalog.ts';
 import { ClusterObserver } from '../control/cluster-observer.ts';
 import type { ExecutorClient } from '../control/executor-client.ts';
+import { admit } from '../domain/admission.ts';
 import { planCatalog } from '../domain/catalog-plan.ts';
 import type { Reports } from '../domain/census.ts';
 import type { ClusterObservation } from '../domain/cluster-status.ts';
+import { hear, type Hearing } from '../domain/expiry.ts';
+import { drainRemark, onlyCopies } from '../domain/only-copies.ts';
 import { diskProblem } from './disk.ts';
 import { ExecutorSet } from './executor-set.ts';
 import type { Machine } from './local-executor.ts';
+import { datasetsOn, irreplaceableOn } from './ownership.ts';
 import { assignPorts, endpointAt, MAX_LOCAL_EXECUTORS } from './ports.ts';
+import { asDataset } from './records.ts';
 import type { State, StoredCluster } from './state/format.ts';
 import { keepPrivateFile, readIfPresent } from './state/private-file.ts';
 
@@ -40,8 +45,9 @@ export class LocalCluster {
     this.executors = new ExecutorSet(folder, machine, onChange);
     this.#observer = new ClusterObserver(client, machine.log, onChange);
     this.#catalog = storedCatalog(this.executors.catalogPath);
+    const hasCommits = datasetsOn(state, record).some((dataset) => dataset.record?.commit);
     // A crash during a scale-in leaves the folders of executors that have gone.
-    const kept = record.disk.ephemeral === true ? 0 : record.portOffsets.length;
+    const kept = record.disk.ephemeral === true && !hasCommits ? 0 : record.portOffsets.length;
     this.executors.removeData(kept, MAX_LOCAL_EXECUTORS);
   }
 
@@ -59,21 +65,32 @@ export class LocalCluster {
     return this.#catalog?.datasets.find((entry) => entry.uid === uid);
   }
 
+  /** What the executors say about a dataset of the catalog last published. */
+  hear(uid: string): Hearing | undefined {
+    const entry = this.entryOf(uid);
+    return entry && hear(entry, this.#catalog?.members ?? [], this.reports);
+  }
+
   /** Moves the record's disk and ports towards its spec. `publish` then acts on them. */
   async resize(): Promise<void> {
     const { record } = this;
-    if (!diskProblem(record)) record.disk = record.spec.disk;
+    if (!this.#diskProblem()) record.disk = record.spec.disk;
     const surplus = this.#members().slice(record.spec.replicas);
-    if (surplus.every(({ name }) => this.#hasDrained(name))) record.portOffsets.splice(record.spec.replicas);
+    const drained = surplus.every(({ name }) => this.#hasDrained(name));
+    if (drained && this.#onlyOnSurplus().length === 0) record.portOffsets.splice(record.spec.replicas);
     // A new executor would take the folder of one that is leaving, so it waits.
     if (this.executors.leaving.size === 0) this.#shortage = await assignPorts(this.#state, record);
   }
 
   /** Stores the catalog, then makes the processes match its members. */
-  publish(datasets: CatalogDataset[], persistToken: string | undefined): ClusterObservation {
+  publish(
+    wanted: CatalogDataset[],
+    persistToken: string | undefined,
+  ): { seen: ClusterObservation; refused: ReadonlyMap<string, ProblemReport> } {
     const { metadata, spec, disk, token } = this.record;
     const members = this.#members();
-    const inputs = { cluster: metadata, spec: { ...spec, disk }, token, persistToken, members, datasets };
+    const { refused, ...admitted } = admit(wanted, members, this.#catalog, this.reports);
+    const inputs = { cluster: metadata, spec: { ...spec, disk }, token, persistToken, members, ...admitted };
     const catalog = planCatalog(inputs, this.#catalog, Date.now());
     keepPrivateFile(this.executors.catalogPath, JSON.stringify(catalog));
     this.#catalog = catalog;
@@ -84,7 +101,7 @@ export class LocalCluster {
     const awaited = Date.now() < this.#startDeadlineMs ? members : members.slice(0, 1);
     this.#started ||= members.length > 0 && awaited.every(({ name }) => this.reports.get(name)?.ready);
     const reports = this.#started ? this.reports : new Map<string, never>();
-    return { catalog, reports, endpoint: this.endpoint ?? '', problem: this.#problem() };
+    return { seen: { catalog, reports, endpoint: this.endpoint ?? '', problem: this.#problem() }, refused };
   }
 
   /** An executor that does not answer drops the blocks when it next reads its catalog. */
@@ -104,16 +121,29 @@ export class LocalCluster {
     return told && report?.ready === true && report.settled && report.catalogVersion === this.#catalog?.version;
   }
 
+  /** The datasets that the executors past `replicas` may have the only copy of. */
+  #onlyOnSurplus(): string[] {
+    const surplus = this.#members().slice(this.record.spec.replicas);
+    if (!this.#catalog || surplus.length === 0) return [];
+    const datasets = datasetsOn(this.#state, this.record).map((dataset) => asDataset(dataset));
+    const needed = onlyCopies(datasets, this.#catalog, this.reports);
+    return surplus.flatMap(({ name }) => needed.get(name) ?? []);
+  }
+
+  #diskProblem(): ProblemReport | undefined {
+    return diskProblem(this.record, irreplaceableOn(this.#state, this.record));
+  }
+
   #problem(): ProblemReport | undefined {
     const { running, leaving } = this.executors;
     const crashing = running.find(({ plan, problem }) => problem && !this.reports.get(plan.name)?.memory.available);
-    const stalled = diskProblem(this.record) ?? this.#shortage ?? crashing?.problem;
+    const stalled = this.#diskProblem() ?? this.#shortage ?? crashing?.problem;
     if (stalled) return stalled;
     if (!this.#started) return { reason: 'Starting', message: 'The executors are starting.', stalled: false };
     const names = [...running.slice(this.record.spec.replicas), ...leaving].map(({ plan }) => plan.name);
     if (names.length === 0) return undefined;
     const message = `Handing over the copies of ${names.slice(0, 10).join(', ')} before a scale-in.`;
-    return { reason: 'Draining', message, stalled: false };
+    return { reason: 'Draining', message: message + drainRemark(this.#onlyOnSurplus()), stalled: false };
   }
 
   /** With no node given, each executor counts as one, as it can fail on its own. */

@@ -3,13 +3,15 @@ import { ExecutorClient } from '../control/executor-client.ts';
 import { planDataset } from '../domain/catalog-plan.ts';
 import { clusterStatus, clusterInUse } from '../domain/cluster-status.ts';
 import { datasetStatus, unplacedStatus } from '../domain/dataset-status.ts';
-import { nextRecord } from '../domain/next-record.ts';
+import { deletionDue } from '../domain/expiry.ts';
+import { specInForce } from '../domain/kept-data.ts';
+import { recordAsAsked, recordAsReported, recordEvents } from '../domain/next-record.ts';
 import { readerSecretName } from '../domain/reader-key.ts';
 import { LocalCluster } from './local-cluster.ts';
 import type { Machine } from './local-executor.ts';
 import { type Access, namespaceViewOf } from './namespace-view.ts';
 import { datasetsOn, placeOf, settleClusters } from './ownership.ts';
-import { isLive } from './records.ts';
+import { asDataset, isLive, keepRecord, markDeleted } from './records.ts';
 import type { StateFolder } from './state/folder.ts';
 import type { State, StoredCluster, StoredDataset } from './state/format.ts';
 import { IssuedSecrets } from './state/issued-secrets.ts';
@@ -23,6 +25,8 @@ export class Reconciler {
   readonly access = new Map<string, Access>();
   readonly #client = new ExecutorClient();
   readonly #secrets: IssuedSecrets;
+  /** Reports say nothing about a spec that has not been published. */
+  readonly #publishedGenerations = new WeakMap<StoredDataset, number>();
   /** Deleted clusters whose folders are being removed. */
   readonly #removals = new Map<StoredCluster, Promise<void>>();
 
@@ -38,10 +42,12 @@ export class Reconciler {
   }
 
   async reconcile(): Promise<void> {
+    for (const dataset of this.state.datasets.filter(isLive)) this.#decide(dataset);
+    // A cluster is removed below on the strength of a record, such as one whose commit has been discarded.
+    this.folder.save(this.state);
     settleClusters(this.state);
     await this.#removeDeletedClusters();
     for (const record of this.state.clusters) await this.#running(record).resize();
-    for (const cluster of this.clusters.values()) this.#decide(cluster);
     // Nothing is started with a UID, a port or a token, and no commit is published, that a crash could forget.
     this.folder.save(this.state);
     this.#issueKeys();
@@ -82,19 +88,28 @@ export class Reconciler {
     this.access.clear();
     for (const [record, { endpoint }] of this.clusters) {
       if (endpoint === undefined) continue;
-      for (const { metadata, spec } of datasetsOn(this.state, record)) {
-        const writerToken = spec.source.written && this.#secrets.writerToken(metadata, endpoint);
+      for (const dataset of datasetsOn(this.state, record)) {
+        const { metadata } = dataset;
+        const writerToken =
+          specInForce(asDataset(dataset)).source.written && this.#secrets.writerToken(metadata, endpoint);
         this.access.set(metadata.uid, { endpoint, key: this.#secrets.readerKey(metadata, endpoint), writerToken });
       }
     }
   }
 
-  #decide(cluster: LocalCluster): void {
-    for (const dataset of datasetsOn(this.state, cluster.record)) {
-      const entry = cluster.entryOf(dataset.metadata.uid);
-      if (entry?.source.kind === 'written')
-        dataset.record = nextRecord(this.board.dataset(dataset), entry, cluster.reports);
-    }
+  /** Brings a dataset's record up to date, and deletes the dataset if that is due. */
+  #decide(dataset: StoredDataset): void {
+    const { board } = this;
+    const nowMs = Date.now();
+    const before = dataset.record ?? {};
+    keepRecord(dataset, recordAsAsked(board.dataset(dataset), nowMs));
+    const place = placeOf(this.state, dataset);
+    const planned = !('reason' in place) && this.#publishedGenerations.get(dataset) === dataset.metadata.generation;
+    const hearing = planned ? this.clusters.get(place)?.hear(dataset.metadata.uid) : undefined;
+    if (hearing) keepRecord(dataset, recordAsReported(board.dataset(dataset), hearing, nowMs));
+    const deletion = deletionDue(board.dataset(dataset), hearing, nowMs);
+    if (deletion) markDeleted(dataset);
+    board.tell(dataset, [...recordEvents(before, dataset.record ?? {}), ...(deletion ? [deletion] : [])]);
   }
 
   #publish(cluster: LocalCluster): void {
@@ -109,7 +124,8 @@ export class Reconciler {
       if (key) entries.set(dataset, planDataset(board.dataset(dataset), key, view, dataset.signedUrls));
     }
     const persistToken = cluster.endpoint && this.#secrets.persistToken(record.metadata, cluster.endpoint);
-    const seen = cluster.publish([...entries.values()], persistToken);
+    const { seen, refused } = cluster.publish([...entries.values()], persistToken);
+    for (const dataset of entries.keys()) this.#publishedGenerations.set(dataset, dataset.metadata.generation);
 
     const nowMs = Date.now();
     // Its datasets are served as before, so a deletion that is held back is the cluster's problem alone.
@@ -118,9 +134,12 @@ export class Reconciler {
     for (const dataset of datasets) {
       const [resource, entry] = [board.dataset(dataset), entries.get(dataset)];
       const secretName = readerSecretName(dataset.metadata.name);
-      const status = entry
-        ? datasetStatus(resource, { entry, cluster: seen, secretName }, nowMs)
-        : problem && unplacedStatus(resource, problem, nowMs);
+      const refusal = refused.get(dataset.metadata.uid);
+      const obstacle = problem?.stalled ? problem : (refusal ?? problem);
+      const status =
+        entry && !refusal
+          ? datasetStatus(resource, { entry, cluster: seen, secretName }, nowMs)
+          : obstacle && unplacedStatus(resource, obstacle, nowMs);
       if (status) board.setDataset(dataset, status);
       if (status?.lineage) dataset.signedUrls = status.lineage.signedUrls;
       // Its children are planned from its status.

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { CacheCluster, CacheClusterSpec, CacheClusterStatus } from '../api/cache-cluster.ts';
+import type { DatasetRecord } from '../api/dataset-record.ts';
 import type { PersistedDataset, PersistedDatasetStatus } from '../api/persisted-dataset.ts';
 import { API_VERSION } from '../api/resource.ts';
 import type { ResourceName } from '../control/runtime.ts';
@@ -27,12 +28,17 @@ export function markDeleted({ metadata }: { metadata: StoredMetadata }): void {
   metadata.deletionTimestamp ??= timestamp(Date.now());
 }
 
+/** An empty record is not stored. */
+export function keepRecord(dataset: StoredDataset, record: DatasetRecord): void {
+  dataset.record = Object.keys(record).length > 0 ? record : undefined;
+}
+
 export function isLive({ metadata }: { metadata: { deletionTimestamp?: string } }): boolean {
   return metadata.deletionTimestamp === undefined;
 }
 
 export function asDataset({ metadata, spec, record }: StoredDataset, seen?: PersistedDatasetStatus): PersistedDataset {
-  const status = record ? withRecord(seen, record) : seen;
+  const status = (seen ?? record) && withRecord(seen, record ?? {});
   return { apiVersion: API_VERSION, kind: 'PersistedDataset', metadata: { ...metadata }, spec, status };
 }
 

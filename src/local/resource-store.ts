@@ -6,7 +6,7 @@ import { digest } from '../domain/digest.ts';
 import { Problem } from '../domain/problem.ts';
 import type { Declaration } from './manifests/parse.ts';
 import { type ClusterManifest, type DatasetManifest, identityOf, type SecretManifest } from './manifests/schemas.ts';
-import { changeSpec, markDeleted, newCluster, newMetadata } from './records.ts';
+import { changeSpec, isLive, markDeleted, newCluster, newMetadata } from './records.ts';
 import { named, type State, type StoredDataset } from './state/format.ts';
 
 /** Does for `larder up` what the API server does for the operator: it turns manifests into stored resources. */
@@ -35,6 +35,16 @@ export class ResourceStore {
     state.secrets = state.secrets.filter((secret) => !(secret.declared && gone('Secret', secret)));
     state.datasets.filter((dataset) => dataset.declared && gone('PersistedDataset', dataset)).forEach(markDeleted);
     state.clusters.filter((cluster) => !cluster.owner && gone('CacheCluster', cluster)).forEach(markDeleted);
+  }
+
+  /** Keeps written data from a start with the wrong manifests. Returns the datasets that are now as if a command had added them. */
+  spareWritten(declarations: readonly Declaration[]): ResourceName[] {
+    const wanted = new Set(declarations.map(({ manifest }) => identityOf(manifest)));
+    const spared = this.state.datasets
+      .filter((dataset) => dataset.declared && isLive(dataset) && dataset.record?.heldAs?.disposable === false)
+      .filter(({ metadata }) => !wanted.has(identityOf({ kind: 'PersistedDataset', metadata })));
+    for (const dataset of spared) dataset.declared = false;
+    return spared.map(({ metadata }) => metadata);
   }
 
   apply(manifest: DatasetManifest | SecretManifest, baseDir: string): void {

@@ -2,12 +2,12 @@ import type { Logger } from 'pino';
 import type { CacheCluster, CacheClusterStatus } from '../api/cache-cluster.ts';
 import type { PersistedDataset, PersistedDatasetStatus } from '../api/persisted-dataset.ts';
 import type { Condition } from '../api/resource.ts';
-import { eventsBetween } from '../domain/conditions.ts';
+import { type ConditionEvent, eventsBetween } from '../domain/conditions.ts';
 import { DEFAULT_NAMESPACE } from './manifests/schemas.ts';
 import { asCluster, asDataset } from './records.ts';
 import type { StoredCluster, StoredDataset, StoredMetadata } from './state/format.ts';
 
-/** The status of every resource. It is never stored: it says what executors hold now. Its Events go to the log. */
+/** The status of every resource. Only a dataset's record is stored: the rest is what executors hold now. Its Events go to the log. */
 export class StatusBoard {
   readonly #datasets = new WeakMap<StoredDataset, PersistedDatasetStatus>();
   readonly #clusters = new WeakMap<StoredCluster, CacheClusterStatus>();
@@ -40,8 +40,16 @@ export class StatusBoard {
     this.log.info({ about: subjectOf(kind, metadata) }, message);
   }
 
+  tell(record: StoredDataset, events: ConditionEvent[]): void {
+    this.#log(subjectOf('dataset', record.metadata), events);
+  }
+
   #logEvents(about: string, before: Condition[] | undefined, after: Condition[]): void {
-    for (const { type, reason, message } of eventsBetween(before ?? [], after)) {
+    this.#log(about, eventsBetween(before ?? [], after));
+  }
+
+  #log(about: string, events: ConditionEvent[]): void {
+    for (const { type, reason, message } of events) {
       this.log[type === 'Warning' ? 'warn' : 'info']({ about }, `${reason}: ${message}`);
     }
   }

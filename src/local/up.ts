@@ -59,7 +59,13 @@ export async function startUp({ manifests, stateDir, firstPort, larder, log }: U
   const reaper = undo.adopt(new Reaper(socketDir), (running) => running.close());
   const runtime = new LocalRuntime(new ResourceStore(state), folder, { larder, redisServer, socketDir, reaper, log });
   undo.defer(() => runtime.stop(STOP_GRACE_MS));
-  await runtime.change((store) => store.declare(reading.declarations));
+  await runtime.change((store) => {
+    for (const { namespace, name } of store.spareWritten(reading.declarations)) {
+      const remedy = `Delete it with: larder unpersist ${name} -n ${namespace}`;
+      log.warn(`No manifest declares "${name}" any more, but it is kept, since its data was written. ${remedy}`);
+    }
+    store.declare(reading.declarations);
+  });
   await folder.sweep(state);
 
   const socket = join(socketDir, 'control.sock');

@@ -18,7 +18,7 @@ export interface Findings {
   problem: ProblemReport | undefined;
   /** The Service has a pod to send readers to. That comes a probe later than the executor's own word. */
   routable: boolean;
-  /** By UID: the datasets that did not fit in the catalog. */
+  /** By UID: the datasets that are left out of the catalog. */
   refused: ReadonlyMap<string, ProblemReport>;
 }
 

@@ -1,14 +1,15 @@
 import type { CacheCluster } from '../api/cache-cluster.ts';
-import type { AccessKey, VolumePlace } from '../api/catalog.ts';
+import type { AccessKey, CatalogDataset, VolumePlace } from '../api/catalog.ts';
 import type { VolumeLocation } from '../api/locations.ts';
 import type { PersistedDataset } from '../api/persisted-dataset.ts';
 import { clusterNameOf, type NamespaceView } from '../domain/catalog-plan.ts';
 import { Problem } from '../domain/problem.ts';
-import { readerSecretName } from '../domain/reader-key.ts';
+import { readerSecretName, writerSecretName } from '../domain/reader-key.ts';
 import type { Context } from './context.ts';
 import { volumeMountPath } from './names.ts';
 import { ownership } from './objects/metadata.ts';
 import { readReaderKey } from './objects/reader-secret.ts';
+import { readToken } from './objects/token-secrets.ts';
 import { isTerminating } from './plans/executor-state.ts';
 
 /** The namespace as these datasets of one cluster see it. */
@@ -26,6 +27,10 @@ export async function namespaceViewOf(
       return isTerminating(dataset) ? undefined : dataset;
     },
     keyOf: (dataset) => issuedKey(context, dataset) ?? publishedKey(context, dataset),
+    writerTokenOf: (dataset) => {
+      const secret = context.caches.secrets.get({ namespace, name: writerSecretName(dataset.metadata.name) });
+      return readToken(secret, dataset) ?? publishedToken(context, dataset);
+    },
     volume: (location, use) => placeVolume(cluster, location, use),
   };
 }
@@ -37,9 +42,19 @@ function issuedKey({ caches }: Context, dataset: PersistedDataset): AccessKey | 
 }
 
 /** The key that the executors have now, which holds while the readers' Secret is missing or damaged. */
-export function publishedKey({ watches }: Context, dataset: PersistedDataset): AccessKey | undefined {
+export function publishedKey(context: Context, dataset: PersistedDataset): AccessKey | undefined {
+  return publishedEntry(context, dataset)?.key;
+}
+
+/** The same for the writers' token. */
+export function publishedToken(context: Context, dataset: PersistedDataset): string | undefined {
+  const source = publishedEntry(context, dataset)?.source;
+  return source?.kind === 'written' ? source.writerToken : undefined;
+}
+
+export function publishedEntry({ watches }: Context, dataset: PersistedDataset): CatalogDataset | undefined {
   const { namespace, uid } = dataset.metadata;
-  return watches.get({ namespace, name: clusterNameOf(dataset) })?.entryOf(uid)?.key;
+  return watches.get({ namespace, name: clusterNameOf(dataset) })?.entryOf(uid);
 }
 
 function placeVolume(cluster: CacheCluster, { claimName, path = '' }: VolumeLocation, use: string): VolumePlace {

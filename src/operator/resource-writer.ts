@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import { type ConditionEvent, eventsBetween, timestamp } from '../domain/conditions.ts';
 import { digest } from '../domain/digest.ts';
@@ -9,19 +10,30 @@ import type { KindCache } from './caches.ts';
 import { FINALIZER } from './names.ts';
 import { type Owner, ownerReference } from './objects/metadata.ts';
 
+/** What changes many times a second, as sizes do during a write, is written at most this often. */
+export const STATUS_PAUSE_MS = 1000;
+
 /** The operator's only writes to users' resources: status, with its Events, and the finalizer. */
 export class ResourceWriter {
+  readonly #justWritten = new LRUCache<string, true>({ max: 10_000, ttl: STATUS_PAUSE_MS });
+
   constructor(
     private readonly client: KubeClient,
     private readonly log: Logger,
   ) {}
 
+  /** A compare-and-set: it fails with 409 if anything of the resource has changed since it was read. */
   async setStatus<T extends Owner>(cache: KindCache<T>, resource: T, status: NonNullable<T['status']>): Promise<void> {
     if (digest(status) === digest(resource.status ?? {})) return;
     cache.put(await this.client.replace(cache.kind, { ...resource, status }, 'status'));
+    this.#justWritten.set(resource.metadata.uid, true);
     for (const event of eventsBetween(resource.status?.conditions ?? [], status.conditions)) {
       void this.announce(resource, event);
     }
+  }
+
+  hasJustWritten({ metadata }: Owner): boolean {
+    return this.#justWritten.has(metadata.uid);
   }
 
   /** Never fails: an Event is a courtesy, and status has the same facts. */

@@ -1,4 +1,5 @@
 import type { PersistedDataset } from '../api/persisted-dataset.ts';
+import { recordOf } from '../domain/arbiter.ts';
 import { clusterNameOf } from '../domain/catalog-plan.ts';
 import { digest } from '../domain/digest.ts';
 import type { Cache } from '../kube/cache.ts';
@@ -96,8 +97,9 @@ function onEither<T extends Stored>(cache: Cache<T>, listener: (object: T) => vo
 }
 
 function planInputs(dataset: PersistedDataset | undefined): string {
-  const { uid, generation, annotations, deletionTimestamp } = dataset?.metadata ?? {};
-  return digest(uid, generation, annotations, deletionTimestamp);
+  const { uid, generation, labels, annotations, deletionTimestamp } = dataset?.metadata ?? {};
+  const { idle, ...record } = recordOf(dataset?.status);
+  return digest(uid, generation, labels, annotations, deletionTimestamp, record);
 }
 
 function isChildOf(parent: string): (dataset: PersistedDataset) => boolean {

@@ -164,15 +164,7 @@ export class BlockManager {
   async makeDurable(id: string, { sync }: { sync: boolean }): Promise<boolean> {
     const level = this.#needsDisk(id);
     if (!level) return this.holds(id);
-    const copy = (await this.#place(id, this.disk, level)) === 'placed' ? this.disk.ledger.get(id) : undefined;
-    if (!copy || !sync || copy.synced) return copy !== undefined;
-    try {
-      await this.disk.tier.sync?.(copy);
-      return (copy.synced = true);
-    } catch (error) {
-      this.#unreadable({ store: this.disk, copy }, error);
-      return false;
-    }
+    return (await this.#place(id, this.disk, level)) === 'placed' && (!sync || (await this.#sync(id)));
   }
 
   /** Moves and recodes a partition after a change of level, from the copy that is here. */
@@ -217,8 +209,9 @@ export class BlockManager {
       for (const { id, dataset } of copies) {
         const level = this.options.levelOf(dataset);
         const kept = this.#isKept(dataset);
-        if (level && (level.useDisk || kept))
-          await this.#place(id, this.disk, kept ? { ...level, useDisk: true } : level);
+        if (!level || !(level.useDisk || kept)) continue;
+        const placing = await this.#place(id, this.disk, { ...level, useDisk: true });
+        if (kept && placing === 'placed') await this.#sync(id);
       }
     };
     await Promise.all(Array.from({ length: SPILLS_AT_ONCE }, spillOn));
@@ -229,6 +222,19 @@ export class BlockManager {
     if (inMemory && !except?.includes(inMemory)) return { store: this.memory, copy: inMemory };
     const onDisk = this.disk.ledger.get(id);
     return onDisk && !except?.includes(onDisk) ? { store: this.disk, copy: onDisk } : undefined;
+  }
+
+  /** False when the disk has no copy that would survive a power loss. */
+  async #sync(id: string): Promise<boolean> {
+    const copy = this.disk.ledger.get(id);
+    if (!copy || copy.synced) return copy !== undefined;
+    try {
+      await this.disk.tier.sync?.(copy);
+      return (copy.synced = true);
+    } catch (error) {
+      this.#unreadable({ store: this.disk, copy }, error);
+      return false;
+    }
   }
 
   #isKept(dataset: string): boolean {

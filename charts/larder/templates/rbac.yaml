@@ -1,7 +1,7 @@
 {{- define "larder.rules" -}}
 - apiGroups: [larder.dev]
   resources: [persisteddatasets]
-  verbs: [list, watch, patch]
+  verbs: [list, watch, patch, delete]
 - apiGroups: [larder.dev]
   resources: [cacheclusters]
   verbs: [get, list, watch, create, patch, delete]

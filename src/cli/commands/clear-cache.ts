@@ -56,8 +56,7 @@ async function clearCache(names: string[], options: ClearOptions): Promise<void>
   if (options.discard && names.length === 0) throw usageError('--discard cannot be undone, so name each dataset.');
   const label = ({ metadata }: PersistedDataset): string =>
     `${options.allNamespaces ? `${metadata.namespace}/` : ''}${metadata.name}`;
-  const clearingOf = ({ spec }: PersistedDataset): Clearing =>
-    options.discard && spec.source.written ? DISCARD : CLEAR;
+  const clearingOf = ({ status }: PersistedDataset): Clearing => (options.discard && status?.commit ? DISCARD : CLEAR);
 
   await withSession(options, async ({ runtime, namespace }) => {
     const all = await runtime.datasets(options.allNamespaces ? undefined : namespace);

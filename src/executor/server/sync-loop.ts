@@ -1,3 +1,4 @@
+import { FEATURE_NAMES } from '../../api/features.ts';
 import { type ExecutorReport, PEER_PROTOCOL } from '../../api/report.ts';
 import { Coalescer } from '../../async/coalescer.ts';
 import { messageOf } from '../../domain/problem.ts';
@@ -74,6 +75,7 @@ export class SyncLoop {
     return {
       name: members.self,
       protocol: PEER_PROTOCOL,
+      features: FEATURE_NAMES,
       catalogVersion,
       startedAtMs: this.#startedAtMs,
       ready: this.ready,

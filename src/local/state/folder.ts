@@ -6,7 +6,7 @@ import { EXECUTOR_PORT } from '../../api/routes.ts';
 import { messageOf, Problem } from '../../domain/problem.ts';
 import { readAddress } from '../control/address.ts';
 import { retryBriefly } from '../retry-briefly.ts';
-import { type State, STATE_FORMAT, stateSchema, type StoredCluster } from './format.ts';
+import { formatOf, type State, STATE_FORMAT, stateSchema, type StoredCluster } from './format.ts';
 import { tryLock } from './lock.ts';
 import { keepPrivateFile, makePrivateFolder, readIfPresent } from './private-file.ts';
 
@@ -40,14 +40,14 @@ export class StateFolder {
   load(): State {
     const text = readIfPresent(this.#file);
     if (text === undefined) {
-      return { format: STATE_FORMAT, firstPort: EXECUTOR_PORT, datasets: [], clusters: [], secrets: [] };
+      return { format: 1, firstPort: EXECUTOR_PORT, datasets: [], clusters: [], secrets: [] };
     }
     try {
       const stored: unknown = JSON.parse(text);
       const { format } = z.object({ format: z.int() }).parse(stored);
       if (format <= STATE_FORMAT) return stateSchema.parse(stored);
     } catch {
-      const message = `${this.#file} is damaged, or is not Larder's. Give another --state, or delete the file to start with an empty cache.`;
+      const message = `${this.#file} is damaged, or is not Larder's. Give another --state, or delete the file to start with an empty cache, which drops all written data.`;
       throw Problem.stalled('StateDamaged', message);
     }
     const message = `${this.#file} was written by a newer Larder. Upgrade this one, or give it another --state.`;
@@ -55,7 +55,7 @@ export class StateFolder {
   }
 
   save(state: State): void {
-    keepPrivateFile(this.#file, `${JSON.stringify(state, undefined, 2)}\n`);
+    keepPrivateFile(this.#file, `${JSON.stringify({ ...state, format: formatOf(state) }, undefined, 2)}\n`);
   }
 
   /** The UID keeps a cluster from inheriting the blocks of an earlier one of the same name. */

@@ -1,10 +1,11 @@
 import { z } from 'zod';
 import { cacheClusterSpecSchema } from '../../api/cache-cluster.ts';
+import { datasetRecordSchema } from '../../api/dataset-record.ts';
 import { persistedDatasetSpecSchema, signedUrlsSchema } from '../../api/persisted-dataset.ts';
 import { objectName } from '../../api/resource.ts';
-import { commitRecordSchema } from '../../api/writes.ts';
 
-export const STATE_FORMAT = 1;
+/** Format 2 is format 1 with written datasets and records. */
+export const STATE_FORMAT = 2;
 
 const strings = z.record(z.string(), z.string());
 
@@ -30,7 +31,7 @@ const datasetSchema = z.object({
   appliedAnnotations: strings,
   /** This and `record` are the parts of its status that must outlive a restart. */
   signedUrls: signedUrlsSchema.optional(),
-  record: commitRecordSchema.optional(),
+  record: datasetRecordSchema.optional(),
 });
 export type StoredDataset = z.infer<typeof datasetSchema>;
 
@@ -55,13 +56,19 @@ const secretSchema = z.object({
 
 /** All that `larder up` remembers, apart from the readers' Secrets and what the executors keep. */
 export const stateSchema = z.object({
-  format: z.literal(STATE_FORMAT),
+  format: z.literal([1, STATE_FORMAT]),
   firstPort: z.int(),
   datasets: z.array(datasetSchema),
   clusters: z.array(clusterSchema),
   secrets: z.array(secretSchema),
 });
 export type State = z.infer<typeof stateSchema>;
+
+/** The lowest that holds this state, so that an earlier release opens it if it can, and otherwise says why not. */
+export function formatOf({ datasets }: State): State['format'] {
+  const needsRecords = datasets.some(({ spec, record }) => record ?? spec.source.written ?? spec.deleteAfterLastRead);
+  return needsRecords ? STATE_FORMAT : 1;
+}
 
 export function named<T extends { metadata: { namespace: string; name: string } }>(
   resources: readonly T[],

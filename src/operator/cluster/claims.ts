@@ -1,14 +1,34 @@
 import type { CacheCluster } from '../../api/cache-cluster.ts';
 import type { ProblemReport } from '../../api/catalog.ts';
+import type { PersistedDataset } from '../../api/persisted-dataset.ts';
 import { quantityToBytes } from '../../api/units.ts';
+import { isIrreplaceable } from '../../domain/kept-data.ts';
 import { type Claim, CLAIMS, PODS } from '../../kube/kinds.ts';
 import { formatQuantity } from '../../kube/quantity.ts';
 import type { Context } from '../context.ts';
+import { workloadName } from '../names.ts';
 import { isMadeFromEarlierDisk } from '../objects/stateful-set.ts';
 import { isRefusal } from '../owned-objects.ts';
-import { planDisks } from '../plans/disks.ts';
+import { keptDisk, planDisks } from '../plans/disks.ts';
 import { type ExecutorState, isTerminating } from '../plans/executor-state.ts';
 import { labelledFor } from './executors.ts';
+
+/** The cluster as it is run, with the reason if that is not as its spec says. */
+export function clusterInForce(
+  { caches }: Context,
+  cluster: CacheCluster,
+  datasets: readonly PersistedDataset[],
+): { cluster: CacheCluster; refusal?: ProblemReport } {
+  const { namespace, name } = cluster.metadata;
+  const statefulSet = caches.statefulSets.get({ namespace, name: workloadName(name) });
+  const existing = statefulSet
+    ? statefulSet.spec?.volumeClaimTemplates?.[0]
+    : labelledFor(caches.claims, cluster).find((claim) => !isTerminating(claim));
+  const irreplaceable = datasets.filter(isIrreplaceable).map(({ metadata }) => metadata.name);
+  const kept = keptDisk(cluster.spec.disk, existing, irreplaceable);
+  if (!kept) return { cluster };
+  return { cluster: { ...cluster, spec: { ...cluster.spec, disk: kept.disk } }, refusal: kept.problem };
+}
 
 /** Does for claims what a StatefulSet does not: grows them, and removes those that are of no more use. */
 export async function tendClaims(

@@ -1,5 +1,7 @@
 import type { CacheCluster } from '../../api/cache-cluster.ts';
 import type { Catalog } from '../../api/catalog.ts';
+import type { PersistedDataset } from '../../api/persisted-dataset.ts';
+import { onlyCopies } from '../../domain/only-copies.ts';
 import type { Stored } from '../../kube/kinds.ts';
 import type { KindCache } from '../caches.ts';
 import type { ClusterWatch } from '../cluster-watch.ts';
@@ -13,8 +15,10 @@ export function executorStates(
   cluster: CacheCluster,
   catalog: Catalog | undefined,
   watch: ClusterWatch,
+  datasets: readonly PersistedDataset[],
 ): ExecutorState[] {
   const { namespace } = cluster.metadata;
+  const needed = catalog && onlyCopies(datasets, catalog, watch.reports);
   return (catalog?.members ?? []).map((member) => {
     const report = watch.reports.get(member.name);
     return {
@@ -24,6 +28,7 @@ export function executorStates(
       report,
       settled: report !== undefined && report.settled && report.catalogVersion >= (catalog?.version ?? 0),
       unchangedForMs: watch.unchangedForMs(member.name),
+      onlyCopyOf: needed?.get(member.name) ?? [],
     };
   });
 }

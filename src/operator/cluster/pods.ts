@@ -1,6 +1,8 @@
 import type { CacheCluster } from '../../api/cache-cluster.ts';
 import type { ProblemReport } from '../../api/catalog.ts';
 import { durationToMs } from '../../api/units.ts';
+import { wouldLoseData } from '../../domain/kept-data.ts';
+import { drainRemark } from '../../domain/only-copies.ts';
 import { CLAIMS, EVENTS, type Pod, PODS, type StatefulSet } from '../../kube/kinds.ts';
 import type { Context } from '../context.ts';
 import { type ExecutorState, isServing, isTerminating } from '../plans/executor-state.ts';
@@ -23,7 +25,7 @@ export async function tendPods(
     await replaceStuck(context, cluster, executors),
     await creationProblem(context, statefulSet, executors),
     ...executors.map((executor) => podProblem(executor, Date.now())),
-    drainProblem(executors),
+    drainProblem(cluster, executors),
     await rollOut(context, cluster, statefulSet, executors),
     startProblem(executors),
   ];
@@ -38,7 +40,12 @@ async function rollOut(
   if (status?.observedGeneration !== metadata.generation) {
     return executors.some(({ report }) => report) ? progress('Updating', 'Applying the spec.') : undefined;
   }
-  const { outdated, restart, waitingFor } = planRollout(executors, status?.updateRevision);
+  const {
+    outdated,
+    restart,
+    waitingFor,
+    kept = [],
+  } = planRollout(executors, status?.updateRevision, cluster.spec.disk.ephemeral);
   for (const { pod, claim } of restart) {
     if (!pod) continue;
     await deletePod(context, pod);
@@ -47,6 +54,8 @@ async function rollOut(
     void context.writer.announce(cluster, { type: 'Normal', reason: 'Restarting', message });
   }
   if (outdated.length === 0) return undefined;
+  if (kept.length > 0)
+    return keptProblem(kept, 'not restarted, which would replace the volume', 'Add a checkpoint or a second copy');
   const waiting = waitingFor === undefined ? '' : ` Waiting for ${waitingFor} to be ready and to have its copies.`;
   return progress('Updating', `${outdated.length} of ${executors.length} executors have yet to restart.${waiting}`);
 }
@@ -56,7 +65,7 @@ async function replaceStuck(
   cluster: CacheCluster,
   executors: readonly ExecutorState[],
 ): Promise<ProblemReport | undefined> {
-  const { replace, spared } = planReplacement(executors, durationToMs(cluster.spec.replaceAfter), Date.now());
+  const { replace, spared, kept } = planReplacement(executors, durationToMs(cluster.spec.replaceAfter), Date.now());
   if (replace?.pod) {
     // The claim goes first: the other way round, the next pod would be tied to the same node.
     if (replace.claim) await context.client.delete(CLAIMS, replace.claim);
@@ -64,6 +73,8 @@ async function replaceStuck(
     const message = `${replace.member.name} was stuck for ${cluster.spec.replaceAfter}, and gets a new pod and volume.`;
     void context.writer.announce(cluster, { type: 'Warning', reason: 'ExecutorReplaced', message });
   }
+  if (kept.length > 0)
+    return keptProblem(kept, 'stuck on a node that is down, but not replaced', 'Bring the node back');
   if (spared.length === 0) return undefined;
   const message =
     `${spared.map(({ member }) => member.name).join(', ')}: stuck on nodes that are down, but not replaced while most ` +
@@ -124,10 +135,28 @@ function startProblem(executors: readonly ExecutorState[]): ProblemReport | unde
     : undefined;
 }
 
-function drainProblem(executors: readonly ExecutorState[]): ProblemReport | undefined {
-  const draining = executors.filter(({ member }) => member.draining).map(({ member }) => member.name);
+function drainProblem({ spec }: CacheCluster, executors: readonly ExecutorState[]): ProblemReport | undefined {
+  const draining = executors.filter(({ member }) => member.draining);
   if (draining.length === 0) return undefined;
-  return progress('Draining', `Waiting for the copies on ${draining.slice(0, 10).join(', ')} to be handed over.`);
+  const kept = draining.filter(
+    ({ report, unchangedForMs, onlyCopyOf }) =>
+      !report && unchangedForMs >= durationToMs(spec.lostAfter) && onlyCopyOf.length > 0,
+  );
+  if (kept.length > 0) return keptProblem(kept, 'silent, but not removed by the scale-in', 'Bring the executor back');
+  const remark = drainRemark(draining.flatMap(({ onlyCopyOf }) => onlyCopyOf));
+  return progress('Draining', `Waiting for the copies on ${namesOf(draining)} to be handed over.${remark}`);
+}
+
+function keptProblem(kept: readonly ExecutorState[], what: string, remedy: string): ProblemReport {
+  const datasets = kept.flatMap(({ onlyCopyOf }) => onlyCopyOf);
+  return wouldLoseData(`${namesOf(kept)} ${kept.length === 1 ? 'is' : 'are'} ${what}`, datasets, remedy);
+}
+
+function namesOf(executors: readonly ExecutorState[]): string {
+  return executors
+    .slice(0, 10)
+    .map(({ member }) => member.name)
+    .join(', ');
 }
 
 function progress(reason: string, message: string): ProblemReport {

@@ -3,6 +3,7 @@ import type { ProblemReport } from '../../api/catalog.ts';
 import type { PersistedDataset } from '../../api/persisted-dataset.ts';
 import { clusterStatus, clusterInUse } from '../../domain/cluster-status.ts';
 import { no, reconcilingVerdict, stalledVerdict, stampConditions } from '../../domain/conditions.ts';
+import { isIrreplaceable, sharedClusterOf } from '../../domain/kept-data.ts';
 import type { ObjectName } from '../../kube/kinds.ts';
 import type { Outcome } from '../../kube/work-queue.ts';
 import type { ClusterWatch, Findings } from '../cluster-watch.ts';
@@ -11,10 +12,10 @@ import { clusterEndpoint, executorPodSelector } from '../names.ts';
 import { isPlacedOn } from '../objects/own-cluster.ts';
 import { isServing, isTerminating } from '../plans/executor-state.ts';
 import { recheckAfter, reportable } from '../recheck.ts';
-import { tendClaims } from './claims.ts';
+import { clusterInForce, tendClaims } from './claims.ts';
 import { executorStates } from './executors.ts';
 import { tendPods } from './pods.ts';
-import { publishCatalog } from './publish-catalog.ts';
+import { ensurePersistToken, publishCatalog } from './publish-catalog.ts';
 import { removeCluster } from './remove.ts';
 import { ensureWorkload } from './workload.ts';
 
@@ -27,8 +28,8 @@ export async function reconcileCluster(context: Context, name: ObjectName): Prom
     return undefined;
   }
   const datasets = caches.datasets.list(name.namespace).filter((dataset) => isPlacedOn(found, dataset));
-  // A dataset's own cluster is not held back by it: the dataset makes another.
-  const users = datasets.filter(({ spec }) => spec.cluster !== undefined);
+  // A dataset's own cluster is not held back by it, since the dataset makes another, unless it has the only copies.
+  const users = datasets.filter((dataset) => sharedClusterOf(dataset) !== undefined || isIrreplaceable(dataset));
   if (isTerminating(found) && users.length === 0) return removeCluster(context, found);
 
   const cluster = await writer.hold(caches.clusters, found);
@@ -45,24 +46,30 @@ export async function reconcileCluster(context: Context, name: ObjectName): Prom
 /** Nothing until every executor has answered or failed to: before that, there is nothing to judge by. */
 async function converge(
   context: Context,
-  cluster: CacheCluster,
+  asSpecified: CacheCluster,
   datasets: PersistedDataset[],
   watch: ClusterWatch,
 ): Promise<Findings | undefined> {
+  const { cluster, refusal } = clusterInForce(context, asSpecified, datasets);
   const { generation } = cluster.metadata;
   let refused: Findings['refused'] = new Map();
   const found = (problem: ProblemReport | undefined): Findings => {
-    const routable = executorStates(context, cluster, watch.catalog, watch).some(isServing);
+    const routable = executorStates(context, cluster, watch.catalog, watch, []).some(isServing);
     return { generation, refused, problem, routable };
   };
   try {
     refused = await publishCatalog(context, cluster, datasets, watch);
     const statefulSet = await ensureWorkload(context, cluster, datasets, watch.catalog?.members.length ?? 0);
+    const tokenProblem = await ensurePersistToken(context, cluster, watch).then(() => undefined, reportable);
     if (!statefulSet || !watch.informed) return undefined;
-    const executors = executorStates(context, cluster, watch.catalog, watch);
+    // A commit may have been recorded while this reconcile waited for the API server.
+    const latest = datasets.map((dataset) => context.caches.datasets.get(dataset.metadata) ?? dataset);
+    const executors = executorStates(context, cluster, watch.catalog, watch, latest);
     const problems = [
+      refusal,
       await tendClaims(context, cluster, executors),
       ...(await tendPods(context, cluster, statefulSet, executors)),
+      tokenProblem,
     ].filter((problem) => problem !== undefined);
     return found(problems.find(({ stalled }) => stalled) ?? problems[0]);
   } catch (error) {

@@ -1,6 +1,6 @@
 import type { PersistedDataset } from '../../api/persisted-dataset.ts';
 import { clusterNameOf } from '../../domain/catalog-plan.ts';
-import { readerSecretName } from '../../domain/reader-key.ts';
+import { readerSecretName, writerSecretName } from '../../domain/reader-key.ts';
 import type { Outcome } from '../../kube/work-queue.ts';
 import type { Context } from '../context.ts';
 import { hasWaitedEnough } from '../deletion-wait.ts';
@@ -13,6 +13,7 @@ export async function removeDataset(context: Context, dataset: PersistedDataset)
   const { name } = dataset.metadata;
   await owned.remove(caches.clusters, dataset, name);
   await owned.remove(caches.secrets, dataset, readerSecretName(name));
+  await owned.remove(caches.secrets, dataset, writerSecretName(name));
   if (mayStillBeHeld(context, dataset) && !hasWaitedEnough(dataset)) return { againInMs: 250 };
   await writer.release(caches.datasets, dataset);
   return undefined;

@@ -1,6 +1,7 @@
 import type { CacheCluster } from '../../api/cache-cluster.ts';
 import type { PersistedDataset } from '../../api/persisted-dataset.ts';
 import { clusterNameOf, ownClusterSpec } from '../../domain/catalog-plan.ts';
+import { sharedClusterOf } from '../../domain/kept-data.ts';
 import type { Draft } from '../../kube/kinds.ts';
 import { ownedMetadata, ownership } from './metadata.ts';
 
@@ -12,5 +13,5 @@ export function buildOwnCluster(dataset: PersistedDataset): Draft<CacheCluster> 
 export function isPlacedOn(cluster: CacheCluster, dataset: PersistedDataset): boolean {
   if (dataset.metadata.deletionTimestamp !== undefined) return false;
   if (clusterNameOf(dataset) !== cluster.metadata.name) return false;
-  return dataset.spec.cluster !== undefined || ownership(cluster, dataset) === 'ours';
+  return sharedClusterOf(dataset) !== undefined || ownership(cluster, dataset) === 'ours';
 }

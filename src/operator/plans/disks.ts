@@ -2,6 +2,7 @@ import type { CacheClusterSpec } from '../../api/cache-cluster.ts';
 import type { ProblemReport } from '../../api/catalog.ts';
 import { quantityToBytes } from '../../api/units.ts';
 import { diskRefusal } from '../../domain/disk-refusal.ts';
+import { ephemeralRefusal } from '../../domain/kept-data.ts';
 import type { Claim } from '../../kube/kinds.ts';
 import { parseQuantity } from '../../kube/quantity.ts';
 import { isTerminating } from './executor-state.ts';
@@ -34,7 +35,21 @@ export function planDisks(disk: CacheClusterSpec['disk'], all: Claim[]): DiskPla
   return { grow: bound.filter((claim) => requestedBytes(claim) < wantedBytes), usableBytes };
 }
 
-function requestedBytes(claim: Claim): number {
+/**
+ * The disk that stays in force when the spec asks for an ephemeral one in place of claims that have written data on
+ * them. `existing` is the StatefulSet's claim template or, while there is no StatefulSet, one of its claims.
+ */
+export function keptDisk(
+  wanted: CacheClusterSpec['disk'],
+  existing: Pick<Claim, 'spec'> | undefined,
+  irreplaceable: readonly string[],
+): { disk: CacheClusterSpec['disk']; problem: ProblemReport } | undefined {
+  if (!wanted.ephemeral || !existing || irreplaceable.length === 0) return undefined;
+  const disk = { size: String(requestedBytes(existing)), storageClassName: existing.spec?.storageClassName };
+  return { disk, problem: ephemeralRefusal(irreplaceable) };
+}
+
+function requestedBytes(claim: Pick<Claim, 'spec'>): number {
   return parseQuantity(claim.spec?.resources?.requests?.storage ?? '0');
 }
 

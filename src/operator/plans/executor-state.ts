@@ -12,6 +12,8 @@ export interface ExecutorState {
   settled: boolean;
   /** How long it has been answering, if there is a report, or else silent. */
   unchangedForMs: number;
+  /** The written datasets that could lose data for good with its volume. */
+  onlyCopyOf: string[];
 }
 
 type PodCondition = NonNullable<NonNullable<Pod['status']>['conditions']>[number];

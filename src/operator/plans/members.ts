@@ -28,9 +28,10 @@ export function planMembers(
   });
 }
 
-function hasDrained({ member, report, settled, unchangedForMs }: ExecutorState, lostAfterMs: number): boolean {
+function hasDrained(executor: ExecutorState, lostAfterMs: number): boolean {
+  const { member, report, settled, unchangedForMs, onlyCopyOf } = executor;
   if (member.node === undefined) return true;
-  if (!member.draining) return false;
+  if (!member.draining || onlyCopyOf.length > 0) return false;
   return report ? settled : unchangedForMs >= lostAfterMs;
 }
 

@@ -9,6 +9,8 @@ export interface ReplacementPlan {
   replace?: ExecutorState | undefined;
   /** Those that are due, but are left alone because most of the cluster is silent. */
   spared: ExecutorState[];
+  /** Those that are due, but whose volumes may have the only copy of written data. */
+  kept: ExecutorState[];
 }
 
 /**
@@ -24,8 +26,11 @@ export function planReplacement(
   const due = silent.filter(
     ({ pod, claim }) => pod && nowMs - (stuckSinceMs(pod, claim) ?? Infinity) >= replaceAfterMs,
   );
-  if (silent.length > Math.max(1, executors.length / 2)) return { spared: due };
-  return { replace: due[0], spared: [] };
+  // The emptyDir of a pod that has been deleted is gone, whether or not its node comes back.
+  const kept = due.filter(({ pod, claim, onlyCopyOf }) => onlyCopyOf.length > 0 && (claim ?? !isTerminating(pod)));
+  const free = due.filter((executor) => !kept.includes(executor));
+  if (silent.length > Math.max(1, executors.length / 2)) return { spared: free, kept };
+  return { replace: free[0], spared: [], kept };
 }
 
 /** Since when the pod has been held by a node that is dead or closed to it, if it is. */

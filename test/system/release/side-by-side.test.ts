@@ -11,6 +11,7 @@ import { descendantsOf } from '../../support/larder/processes.ts';
 import { type Origin, startOrigin } from '../../support/origin.ts';
 import { type Build, buildRelease } from '../../support/release.ts';
 import { KIB, Table, times } from '../../support/table.ts';
+import { writeFiles, writerOf } from '../../support/writes.ts';
 
 const BOTH = [0, 1];
 const EAGER = { cluster: 'pair', materialization: 'Eager' } as const;
@@ -117,6 +118,19 @@ describe('with one executor upgraded, and one of the release', () => {
       if (isReady(await larder.waitUntil(name, (one) => isReady(one) || waits(one)))) await checkQueries(name);
     }
   });
+
+  test('a dataset that needs anything new waits, saying for whom, and holds up no other', async () => {
+    await larder.apply(
+      dataset('written', { source: { written: {} }, cluster: 'pair', storageLevel: 'DISK_ONLY_2' }),
+      dataset('on-miss', { source: { s3: origin.s3('numbers/') }, cluster: 'pair', refresh: { onMiss: true } }),
+    );
+    const { name: released } = await larder.executor('pair', 1);
+    for (const name of ['written', 'on-miss']) {
+      const waiting = await larder.waitFor(name, 'Ready', { status: 'False', reason: 'UpgradePending' });
+      expect(findCondition(waiting, 'Ready')?.message).toContain(`${released} runs an earlier release`);
+    }
+    await checkCached(await table('later').persist({ cluster: 'pair', storageLevel: 'MEMORY_ONLY_2' }));
+  });
 });
 
 describe('with both upgraded', () => {
@@ -128,4 +142,10 @@ describe('with both upgraded', () => {
   });
 
   test('the transforms that were waiting are computed, with no help', () => checkQueries(...NEW_QUERIES));
+
+  test('the datasets that needed something new are served', async () => {
+    await writeFiles(await writerOf(larder, 'written'), { a: 'written' });
+    for (const executor of BOTH) expect(String(await larder.read('written', 'a', executor))).toBe('written');
+    await larder.waitFor('on-miss', 'Ready');
+  });
 });

@@ -39,7 +39,7 @@ describe('a state folder', () => {
   });
 
   it.each([
-    ['{"format": 2}', /written by a newer Larder/],
+    ['{"format": 3}', /written by a newer Larder/],
     ['{"format": 1, "datas', /is damaged/],
     ['{"format": 1}', /is damaged/],
   ])('whose state.json is %s is refused', async (text, message) => {

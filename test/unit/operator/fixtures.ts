@@ -67,6 +67,7 @@ export function healthy(ordinal: number, revision = 'old'): Running {
     report: { ...REPORT, name },
     settled: true,
     unchangedForMs: 60_000,
+    onlyCopyOf: [],
   };
 }
 

@@ -3,7 +3,17 @@ import type { ExecutorState } from '../../../src/operator/plans/executor-state.t
 import { podProblem } from '../../../src/operator/plans/pod-problems.ts';
 import { planReplacement } from '../../../src/operator/plans/replacement.ts';
 import { planRollout } from '../../../src/operator/plans/rollout.ts';
-import { claimOf, crashed, deleted, healthy, onDeadNode, silent, START_MS, unschedulable } from './fixtures.ts';
+import {
+  claimOf,
+  crashed,
+  deleted,
+  healthy,
+  onDeadNode,
+  type Running,
+  silent,
+  START_MS,
+  unschedulable,
+} from './fixtures.ts';
 
 const ordinals = (executors: (ExecutorState | undefined)[]): number[] =>
   executors.flatMap((executor) => (executor ? Number(executor.member.name.slice(-1)) : []));
@@ -100,5 +110,22 @@ describe("a pod's problem", () => {
 
   test('needs no person when the node is dead', () => {
     expect(podProblem(onDeadNode(healthy(0)), START_MS)).toMatchObject({ reason: 'NodeUnavailable', stalled: false });
+  });
+});
+
+describe('an executor with the only copy of written data', () => {
+  const needed: Running = { ...healthy(0), onlyCopyOf: ['features'] };
+
+  test('is restarted on its claim, but not if the claim is deleted or the disk is ephemeral', () => {
+    expect(ordinals(planRollout([needed, healthy(1)], 'new').restart)).toEqual([0]);
+    expect(ordinals(planRollout([needed, healthy(1)], 'new', true).restart)).toEqual([1]);
+    const claimless = { ...needed, claim: deleted(claimOf('data', '10Gi')) };
+    expect(planRollout([claimless, healthy(1)], 'old')).toMatchObject({ restart: [], kept: [claimless] });
+  });
+
+  test('is not replaced when its node is down', () => {
+    const stuck = onDeadNode(needed);
+    const plan = planReplacement([stuck, healthy(1), healthy(2)], 1000, START_MS + 2000);
+    expect(plan).toEqual({ replace: undefined, spared: [], kept: [stuck] });
   });
 });
