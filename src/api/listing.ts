@@ -15,8 +15,6 @@ const followUpSchema = z.object({
   untilMs: z.number(),
   /** How often the gaps have been started again. */
   resets: z.number().optional(),
-  /** When a listing last found that files had been removed. */
-  removedAtMs: z.number().optional(),
 });
 export type FollowUp = z.infer<typeof followUpSchema>;
 

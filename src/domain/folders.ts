@@ -11,3 +11,11 @@ export function foldersOf(keys: Iterable<string>): Set<string> {
   }
   return folders;
 }
+
+/** Whether the key is one of the names, or is under one that is a folder other than the top. */
+export function isAmong(key: string, names: { has(name: string): boolean }): boolean {
+  for (let end = key.indexOf('/'); end >= 0; end = key.indexOf('/', end + 1)) {
+    if (names.has(key.slice(0, end + 1))) return true;
+  }
+  return names.has(key);
+}

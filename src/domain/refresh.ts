@@ -1,4 +1,5 @@
 import type { CatalogDataset } from '../api/catalog.ts';
+import type { FollowUp } from '../api/listing.ts';
 import type { SnapshotHeader } from '../api/report.ts';
 
 /**
@@ -11,9 +12,9 @@ import type { SnapshotHeader } from '../api/report.ts';
  */
 export type RefreshCause = 'requested' | 'outdated' | 'missed' | 'interval' | 'followUp';
 
-type FollowUp = NonNullable<SnapshotHeader['listing']>['followUp'];
-
-const FOLLOW_UP = { firstGapMs: 4000, longestGapMs: 300_000, quietMs: 240_000, longestMs: 3_600_000 };
+const FOLLOW_UP = { firstGapMs: 4000, longestGapMs: 300_000, quietMs: 240_000, longestMs: 3_600_000, maxResets: 2 };
+/** Readers may be waiting for a file that is held back. */
+const LONGEST_GAP_HOLDING_BACK_MS = 60_000;
 
 export function isRefreshRequested(entry: CatalogDataset, header: SnapshotHeader): boolean {
   const { requests, parentSnapshots = {} } = entry;
@@ -35,25 +36,40 @@ export function scheduledRefresh(
   const { listedAtMs, listing } = header;
   if (nowMs - listedAtMs >= (entry.refreshIntervalMs ?? Infinity)) return 'interval';
   if (!listing?.followUp) return undefined;
-  const gapMs = Math.max(FOLLOW_UP.firstGapMs, Math.min(listedAtMs - listing.followUp.sinceMs, FOLLOW_UP.longestGapMs));
+  const longestMs = listing.heldBack?.length ? LONGEST_GAP_HOLDING_BACK_MS : FOLLOW_UP.longestGapMs;
+  const gapMs = Math.max(FOLLOW_UP.firstGapMs, Math.min(listedAtMs - listing.followUp.sinceMs, longestMs));
   return nowMs - listedAtMs >= gapMs ? 'followUp' : undefined;
+}
+
+/** What a listing found, against the snapshot before it. */
+export interface Findings {
+  cause: RefreshCause;
+  listedAtMs: number;
+  changed: boolean;
+  /** Files were removed or replaced. */
+  disturbed: boolean;
+  /** Files were copied while they changed. */
+  changing: boolean;
+  holdsBack: boolean;
 }
 
 /**
  * Whether to keep looking at the source after this listing. The gaps double from `sinceMs`, and the looking ends when
  * the source has been quiet for some minutes, or at `untilMs`, so a source that never rests is not followed for ever.
+ * Only a file that is held back is looked at for as long as it takes.
  */
-export function nextFollowUp(
-  before: SnapshotHeader | undefined,
-  seen: { cause: RefreshCause; listedAtMs: number; changed: boolean; disturbed: boolean; changing: boolean },
-): FollowUp {
-  const { cause, listedAtMs, changed, disturbed, changing } = seen;
+export function nextFollowUp(before: SnapshotHeader | undefined, found: Findings): FollowUp | undefined {
+  const { cause, listedAtMs, changed, disturbed, changing, holdsBack } = found;
   const fresh = { sinceMs: listedAtMs, untilMs: listedAtMs + FOLLOW_UP.longestMs };
-  if (!before || cause === 'requested') return changing ? fresh : undefined;
-  if (cause !== 'followUp' && changed && (disturbed || cause === 'missed')) return fresh;
+  if (!before || cause === 'requested') return changing || holdsBack ? fresh : undefined;
   const running = before.listing?.followUp;
-  if (!running || listedAtMs >= running.untilMs) return undefined;
-  if (!changed) return listedAtMs - before.createdAtMs < FOLLOW_UP.quietMs ? running : undefined;
+  const isNews = holdsBack && !before.listing?.heldBack?.length;
+  if (isNews || (cause !== 'followUp' && changed && (disturbed || cause === 'missed'))) return fresh;
+  if (!running) return undefined;
+  const isOver = listedAtMs >= running.untilMs || (!changed && listedAtMs - before.createdAtMs >= FOLLOW_UP.quietMs);
+  if (isOver && !holdsBack) return undefined;
+  const { resets = 0 } = running;
   const wasQuiet = before.listedAtMs > before.createdAtMs;
-  return disturbed && wasQuiet ? { ...running, sinceMs: listedAtMs } : running;
+  const startsAgain = changed && disturbed && wasQuiet && resets < FOLLOW_UP.maxResets;
+  return startsAgain ? { ...running, sinceMs: listedAtMs, resets: resets + 1 } : running;
 }

@@ -19,3 +19,39 @@ export interface SourceFile {
    */
   changing?: boolean;
 }
+
+/** Tells a file from all others of its source. */
+export function nameOf({ table, key }: Pick<SourceFile, 'key' | 'table'>): string {
+  return table === undefined ? key : `${table}/${key}`;
+}
+
+const LINES = /(\.(csv|tsv|tab|psv|txt|json|jsonl|ndjson|log|out|err)|(^|\/)[^./]+)$/i;
+
+/** Whether its name says that it is lines of text, so that a part of it is of use. Parquet, say, is valid only whole. */
+export function isLines(key: string): boolean {
+  return LINES.test(key);
+}
+
+/**
+ * Equal for listings of the same files and versions, in any order. It is a sum of quick hashes, because sorting and
+ * SHA-256 would block an executor for seconds. A collision would only spare a snapshot its wait.
+ */
+export function listingIdOf(files: SourceFile[]): string {
+  let [low, high] = [0, 0];
+  for (const { table = '', key, version = '' } of files) {
+    let a = 0x811c9dc5;
+    let b = 0x9e3779b9;
+    for (const text of [table, key, version]) {
+      for (let at = 0; at <= text.length; at++) {
+        const code = at < text.length ? text.charCodeAt(at) : 0;
+        a = Math.imul(a ^ code, 0x85ebca6b);
+        a ^= a >>> 15;
+        b = Math.imul(b ^ code, 0xc2b2ae35);
+        b ^= b >>> 13;
+      }
+    }
+    low = (low + a) >>> 0;
+    high = (high + b) >>> 0;
+  }
+  return [files.length, low, high].map((part) => part.toString(16)).join('-');
+}

@@ -67,6 +67,8 @@ export interface Bucket {
   readonly address?: SourceAddress | undefined;
   /** The current snapshot's, if there is one. Unlike `listing`, it starts no work. */
   readonly snapshotId?: string | undefined;
+  /** What keeps requests waiting, if it is something other than loading. */
+  readonly delay?: string | undefined;
   /**
    * The snapshot that is to answer the request, or else the current one. It is a promise only when there is something
    * to wait for, which can take long and goes on if the caller gives up. Throws `SnapshotOutdated` for a range of an

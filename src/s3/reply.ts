@@ -5,6 +5,8 @@ import { sendError } from './error-response.ts';
 import { type S3Error, slowDown } from './errors.ts';
 import type { Watched } from './watchdog.ts';
 
+const STILL_LOADING = 'The dataset is still loading. Try again, or wait for it with `larder count NAME`.';
+
 /** Names and values in turn, the form that Node writes fastest. */
 export type HeaderList = string[];
 
@@ -26,7 +28,7 @@ function readerGone(): Error {
 /** The response to one request. Its headers go out with its first bytes, so until then it can become an error. */
 export class Reply implements Sink, Watched {
   /** The bucket that counts this reply's error, once it is known. */
-  bucket: Pick<Bucket, 'name' | 'countError'> | undefined;
+  bucket: Pick<Bucket, 'name' | 'countError' | 'delay'> | undefined;
   /** False when the request may wait for its answer for as long as its work takes. */
   hasDeadline = true;
 
@@ -118,7 +120,7 @@ export class Reply implements Sink, Watched {
       if (!this.hasDeadline) return;
       const limitMs = this.#timeouts.firstByteMs(this.#response.req.headers['user-agent'] ?? '');
       if (nowMs - this.#progressAtMs < limitMs) return;
-      this.fail(slowDown('The dataset is still loading. Try again, or wait for it with `larder count NAME`.'));
+      this.fail(slowDown(this.bucket?.delay ?? STILL_LOADING));
     } else if (this.#rejectWrite !== undefined) {
       const untakenBytes = this.#owedBytes + unsentBytes(this.#socket);
       if (untakenBytes !== this.#untakenBytes) this.#progressAtMs = nowMs;

@@ -1,4 +1,5 @@
 import picomatch from 'picomatch';
+import { markerOf } from '../domain/job-markers.ts';
 import { MAX_FILES, MAX_KEY_BYTES } from '../domain/limits.ts';
 import { Problem } from '../domain/problem.ts';
 import type { SourceFile } from '../domain/source-file.ts';
@@ -12,6 +13,7 @@ export class Selection {
   readonly #include: string | undefined;
   readonly #isMatch: (key: string) => boolean;
   readonly #files: SourceFile[] = [];
+  readonly #markers = new Set<string>();
   #firstRejected: string | undefined;
 
   constructor(where: string, include: string | undefined) {
@@ -24,6 +26,12 @@ export class Selection {
 
   get count(): number {
     return this.#files.length;
+  }
+
+  /** Notes a file, or a folder with its slash, that may show how a job is getting on. */
+  passed(key: string): void {
+    const marker = markerOf(key);
+    if (marker !== undefined && this.#markers.size < MAX_FILES) this.#markers.add(marker);
   }
 
   wants(key: string): boolean {
@@ -44,7 +52,8 @@ export class Selection {
     this.#files.push(file);
   }
 
-  files({ mayBeEmpty = false }: ListOptions = {}): SourceFile[] {
+  files({ mayBeEmpty = false, onMarker }: ListOptions = {}): SourceFile[] {
+    for (const marker of this.#markers) onMarker?.(marker);
     if (this.#files.length > 0 || mayBeEmpty) return this.#files;
     if (this.#include === undefined) {
       throw Problem.stalled('NoFiles', `There are no files in ${this.#where}. Check the path, or add files there.`);

@@ -8,6 +8,10 @@ export type FileName = Pick<SourceFile, 'key' | 'table'>;
 export interface ListOptions {
   /** Finding no files is then no failure. A bucket, a volume's path or a URL that is missing still is one. */
   mayBeEmpty?: boolean;
+  /** Told of each `_SUCCESS` file and `_temporary/` folder that the listing passes, whatever `include` says. */
+  onMarker?: (name: string) => void;
+  /** Told of a file that cannot be described while others can. It is then left out, and the listing goes on. */
+  onFailure?: (key: string, problem: Problem) => void;
 }
 
 /** Where a dataset's files come from. Every failure is a `Problem`, but an aborted call throws its signal's reason. */

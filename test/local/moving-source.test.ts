@@ -1,4 +1,5 @@
-import { appendFile } from 'node:fs/promises';
+import { appendFileSync } from 'node:fs';
+import { appendFile, readFile, writeFile } from 'node:fs/promises';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import type { PersistedDataset } from '../../src/api/persisted-dataset.ts';
 import { findCondition } from '../../src/domain/conditions.ts';
@@ -73,6 +74,8 @@ describe.concurrent('one read is of one version', () => {
     expect((await ask('ranged/a', range(0))).status).toBe(412);
     await vi.waitFor(async () => expect((await ask('ranged/a', range(0), 1)).status).toBe(412), WAIT);
     await larder.waitFor('ranged', 'Ready', { status: 'False', reason: 'SourceChanging' });
+    const impatient = await ask('ranged/a', { headers: { 'user-agent': 'aws-sdk-cpp' } });
+    expect([impatient.status, await impatient.text()]).toEqual([503, expect.stringContaining('SourceChanging: ')]);
 
     origin.put('_SUCCESS', '');
     await larder.waitFor('ranged', 'Ready');
@@ -86,6 +89,16 @@ describe.concurrent('one read is of one version', () => {
     await larder.waitUntil('whole', ({ status }) => status?.partitions?.cached === 1);
     origin.put('a', NEW);
     expect((await bodyOf(await ask('whole/a'))).equals(NEW)).toBe(true);
+  });
+
+  it("a child's HEAD gives the new size, though its parent holds the request while it lists again", async () => {
+    const origin = await originWith({ a: 'old' });
+    await persist('elder', { s3: origin.s3() });
+    await persist('younger', { datasets: ['elder'] });
+    expect(await larder.keys('younger')).toEqual(['a']);
+    origin.put('a', 'longer');
+    expect((await ask('younger/a', { method: 'HEAD' })).headers.get('content-length')).toBe('6');
+    expect(await (await ask('younger/a', range(0, 6))).text()).toBe('longer');
   });
 
   it('larder show starts again on the new version of a file that it finds changed', async () => {
@@ -163,6 +176,50 @@ describe.concurrent('a listing is not a moment', () => {
     await larder.waitUntil('marked', ({ status }) => status?.rows === 3);
   });
 
+  it('_SUCCESS counts though include leaves it out', async () => {
+    const origin = await originWith({ 'old.csv': 'old', _SUCCESS: '' });
+    await persist('included', { s3: origin.s3(), include: '*.csv' }, { refresh: { interval: '1s' } });
+    for (const key of ['_SUCCESS', 'old.csv']) origin.delete(key);
+    origin.put('new.csv', 'new');
+    await larder.waitUntil('included', (seen) => expect(messageOf(seen, 'Ready')).toContain('"_SUCCESS" has gone'));
+    expect(await larder.keys('included')).toEqual(['old.csv']);
+    origin.put('_SUCCESS', '');
+    await vi.waitFor(async () => expect(await larder.keys('included')).toEqual(['new.csv']), WAIT);
+    await larder.remove('included');
+  });
+
+  it('a source that is emptied unasked leaves the checkpoint, which is served until a refresh', async () => {
+    const origin = await originWith({ 'data/a.csv': 'n\n1\n', 'data/_SUCCESS': '' });
+    const more = {
+      storageLevel: 'NONE',
+      checkpoint: { s3: origin.s3('saved/') },
+      refresh: { interval: '1s' },
+    } as const;
+    await persist('last-copy', { s3: origin.s3('data/') }, { ...more, materialization: 'Eager' });
+    await larder.waitFor('last-copy', 'Checkpointed');
+    const saved = origin.keys('saved/');
+    origin.delete('data/a.csv');
+    await larder.waitFor('last-copy', 'Stalled', { reason: 'NoFiles' });
+    await larder.waitFor('last-copy', 'Ready');
+    expect(await (await ask('last-copy/a.csv')).text()).toBe('n\n1\n');
+    expect(origin.keys('saved/')).toEqual(saved);
+
+    await larder.request('last-copy', 'refresh');
+    expect(await larder.keys('last-copy')).toEqual(['_SUCCESS']);
+    await larder.remove('last-copy');
+  });
+
+  it('readers have a stalled listing tried again, where its backoff alone would take minutes', async () => {
+    const origin = await originWith({});
+    await apply('hurried', { s3: origin.s3() });
+    await larder.waitFor('hurried', 'Stalled', { reason: 'NoFiles' });
+    await vi.waitFor(async () => {
+      expect((await ask('hurried/a')).status).toBe(424);
+      expect(origin.traffic('').requests).toBeGreaterThanOrEqual(10);
+    }, WAIT);
+    await larder.remove('hurried');
+  });
+
   it('a source in which files keep arriving still gets snapshots', async (context) => {
     const origin = await originWith({ first: 'first' });
     await persist('arriving', { s3: origin.s3() }, { refresh: { interval: '1s' } });
@@ -205,6 +262,38 @@ describe.concurrent('one bad file holds up no other, and status names it', () =>
     const listing = await (await ask('archived?list-type=2')).text();
     expect(listing.match(/<StorageClass>GLACIER</g)).toHaveLength(100);
     await larder.remove('archived');
+  });
+
+  it('a URL that has come to answer 404', async () => {
+    const origin = await originWith({ gone: 'kept', sound: 'old' });
+    await persist('urls', { http: { urls: [origin.url('gone'), origin.url('sound')] } }, { materialization: 'Eager' });
+    origin.delete('gone');
+    origin.put('sound', 'newer');
+    await larder.request('urls', 'refresh');
+    expect(messageOf(await larder.waitFor('urls', 'Stalled'), 'Stalled')).toContain('/gone');
+    expect([await (await ask('urls/sound')).text(), await (await ask('urls/gone')).text()]).toEqual(['newer', 'kept']);
+    origin.put('gone', 'back');
+    await larder.waitFor('urls', 'Stalled', { status: 'False' });
+    await vi.waitFor(async () => expect(await (await ask('urls/gone')).text()).toBe('back'), WAIT);
+    await larder.remove('urls');
+  });
+
+  it('archived objects are not read again by each try of a checkpoint', async () => {
+    const [origin, store] = [await originWith({ sound: 'sound' }), await originWith({})];
+    const archived = Array.from({ length: 40 }, (_, index) => `a-${index}`);
+    for (const key of archived) origin.put(key, 'cold');
+    for (const key of archived) origin.archive(key);
+    await apply('frozen', { s3: origin.s3() }, { checkpoint: { s3: store.s3('saved/') } });
+    await larder.waitFor('frozen', 'Ready');
+    await bodyOf(await ask('frozen/sound'));
+    const tries = async (): Promise<number> =>
+      (await larder.metrics('shared')).sum('larder_errors_total', { dataset: 'frozen', kind: 'checkpoint' });
+    await vi.waitFor(async () => expect(await tries()).toBeGreaterThan(0), WAIT);
+    const first = await tries();
+    origin.resetTraffic();
+    await vi.waitFor(async () => expect(await tries()).toBeGreaterThan(first), WAIT);
+    expect(archived.filter((key) => origin.traffic(key).requests === 0)).not.toEqual([]);
+    await larder.remove('frozen');
   });
 
   it('a key that is listed and answers 404', async () => {
@@ -255,6 +344,30 @@ describe('a file that is being appended to', () => {
   });
 });
 
+describe.concurrent('a file that is being rewritten in place', () => {
+  it.for([
+    ['shorter', 'a.csv', 1],
+    ['longer', 'a.csv', 5000],
+    ['parquet', 'a.parquet', 5000],
+  ] as const)('stays as it was until it rests: %s', async ([kind, key, firstLines], context) => {
+    const [name, old] = [`in-place-${kind}`, '1\n'.repeat(2000)];
+    const path = await larder.writeFile(`${name}/${key}`, old);
+    await persist(name, { volume: { path: name } }, { materialization: 'Eager', refresh: { interval: '1s' } });
+    await writeFile(path, '2\n'.repeat(firstLines));
+    const writer = setInterval(() => appendFileSync(path, '2\n'), 100);
+    context.onTestFinished(() => clearInterval(writer));
+    await larder.writeFile(`${name}/other`, 'other');
+    await larder.waitUntil(name, ({ status }) => status?.files === 2);
+    expect(String(await larder.read(name, key))).toBe(old);
+    expect(messageOf(await larder.waitFor(name, 'Ready'), 'Ready')).toContain(`"${key}"`);
+
+    clearInterval(writer);
+    const whole = await readFile(path, 'utf8');
+    await vi.waitFor(async () => expect(String(await larder.read(name, key))).toBe(whole), WAIT);
+    await larder.remove(name);
+  });
+});
+
 describe.concurrent('refresh.onMiss', () => {
   it('answers for a new file through any executor, and the snapshot follows', async () => {
     const origin = await originWith({ 'table/v1': 'one' });
@@ -264,7 +377,7 @@ describe.concurrent('refresh.onMiss', () => {
       origin.put(`table/${key}`, key);
       expect(await (await ask(`missed/${key}`, {}, executor)).text()).toBe(key);
     }
-    expect(await larder.keys('missed')).toEqual(['v1', 'v2', 'v3']);
+    await vi.waitFor(async () => expect(await larder.keys('missed')).toEqual(['v1', 'v2', 'v3']), WAIT);
   });
 
   it('costs the source little for keys that do not exist, and nothing for those outside the dataset', async () => {

@@ -1,4 +1,5 @@
 import { Problem } from '../../domain/problem.ts';
+import { BEING_REPLACED } from '../../domain/settling.ts';
 import type { Snapshot, SnapshotContent } from '../../domain/snapshot.ts';
 import type { Bucket, Listing, ObjectRequest, Origin, SourceAddress } from '../../s3/bucket.ts';
 import { STATUS } from '../../s3/errors.ts';
@@ -56,6 +57,14 @@ export class DatasetBucket implements Bucket {
 
   get snapshotId(): string | undefined {
     return this.state.snapshot?.header.id;
+  }
+
+  get delay(): string | undefined {
+    const { snapshot, outdated, entry } = this.state;
+    // With nothing outdated, a request that waits is being loaded from the snapshot that there is.
+    if (entry.source.kind === 'written' || (snapshot && outdated.keys.size === 0)) return undefined;
+    const problem = this.coordinator.obstacle ?? (snapshot && BEING_REPLACED);
+    return problem && `${problem.reason}: ${problem.message}`;
   }
 
   listing(request?: ObjectRequest | 'list'): Listing | Promise<Listing> {

@@ -62,7 +62,7 @@ export class Dataset {
     const materializer = (this.materializer = new FileMaterializer(state));
     const checkpoint = (this.#checkpoint = new Checkpointer(state));
     const failing = (this.#failing = new FailingFiles(state, (file) => this.#lineage.probe(file)));
-    const refresher = new Refresher(state, checkpoint, materializer);
+    const refresher = new Refresher(state, checkpoint, materializer, (snapshot, key) => this.#readFile(snapshot, key));
     this.coordinator = new Coordinator(state, refresher, () => failing.problem);
     this.#lineage = new LineageReader(state, checkpoint, materializer, failing, (snapshot, partition) => {
       const { inventory } = this.#repairer;
@@ -152,6 +152,7 @@ export class Dataset {
     const { leads } = this.coordinator;
     this.#checkpoint.tick({
       leads,
+      failing: this.#failing,
       shouldWrite: () => leads && this.#isInUse(),
       readFile: (snapshot, key) => this.#readFile(snapshot, key),
     });

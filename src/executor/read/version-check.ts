@@ -7,6 +7,8 @@ import type { Uses } from '../snapshots/state.ts';
 
 /** pyarrow gives up on a request after 3 s, and the wait for a new snapshot may follow. */
 const ANSWER_WITHIN_MS = 1500;
+/** A parent holds back its answer while it makes the snapshot that has the new version. Clients ask again meanwhile. */
+const PARENT_ANSWERS_WITHIN_MS = 10_000;
 /** A source that has not answered is not asked for this long, so that readers do not each wait for it. */
 const LEAVE_ALONE_MS = 5000;
 
@@ -36,7 +38,8 @@ export class VersionCheck {
   }
 
   async #askInTime(file: SnapshotFile, input: Input): Promise<void> {
-    const unanswered = await within(ANSWER_WITHIN_MS, this.#compare(file, input)).then(
+    const limitMs = input.table === undefined ? ANSWER_WITHIN_MS : PARENT_ANSWERS_WITHIN_MS;
+    const unanswered = await within(limitMs, this.#compare(file, input)).then(
       (answer) => answer === LATE,
       (error: unknown) => !(error instanceof Problem && error.stalled),
     );

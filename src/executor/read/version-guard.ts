@@ -1,9 +1,11 @@
 import { LATE, within } from '../../async/deadline.ts';
 import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
+import { heldBackFor } from '../../domain/unrest.ts';
 import type { ObjectRequest } from '../../s3/bucket.ts';
 import type { Checkpointer } from '../recompute/checkpointer.ts';
 import type { FailingFiles } from '../recompute/failing-files.ts';
+import { firstUncached } from '../recompute/uncached.ts';
 import type { Coordinator } from '../refresh/coordinator.ts';
 import type { Uses } from '../snapshots/state.ts';
 import { MissLookup } from './miss-lookup.ts';
@@ -24,7 +26,7 @@ export class VersionGuard {
   readonly #misses: MissLookup;
 
   constructor(
-    private readonly state: Uses<'outdated' | 'source' | 'locations' | 'blocks'>,
+    private readonly state: Uses<'outdated' | 'source' | 'snapshot' | 'locations' | 'blocks'>,
     private readonly coordinator: Coordinator,
     private readonly checkpoint: Checkpointer,
     failing: FailingFiles,
@@ -40,10 +42,11 @@ export class VersionGuard {
     if (!file) return this.state.entry.refreshOnMiss ? this.#misses.lookUp(key) : undefined;
     if (outdated.keys.has(key)) {
       if (kind === 'range') throw new SnapshotOutdated(`"${key}" has changed in the source.`);
-      return this.#untilReplaced(key);
+      this.coordinator.reportOutdated(file);
+      return this.#untilReplaced(file);
     }
     if (kind === 'range' || !this.#needsSource(snapshot, file, kind)) return undefined;
-    return this.#versions.ask(file)?.then(() => this.#untilReplaced(key));
+    return this.#versions.ask(file)?.then(() => (outdated.keys.has(key) ? this.#untilReplaced(file) : undefined));
   }
 
   /** A listing that is about to be replaced would give readers the old sizes for the new files. */
@@ -54,22 +57,20 @@ export class VersionGuard {
     return this.coordinator.until(() => outdated.keys.size === 0, remainingMs).catch(() => undefined);
   }
 
-  #untilReplaced(key: string): Promise<void> {
-    return this.coordinator.until(() => !this.state.outdated.keys.has(key));
+  #untilReplaced({ key, etag }: SnapshotFile): Promise<void> {
+    return this.coordinator.until(() => {
+      const { snapshot, outdated } = this.state;
+      const now = snapshot?.file(key);
+      const held = now?.etag === etag ? heldBackFor(snapshot?.header, now.input) : undefined;
+      return !outdated.keys.has(key) && (!held || held.problem !== undefined);
+    });
   }
 
   /** Whether reading the file could find it changed after the reader has been told its size. */
   #needsSource(snapshot: Snapshot, file: SnapshotFile, kind: 'head' | 'whole'): boolean {
     // Loading the first partition is itself conditional, and comes before the response's headers.
     if (kind === 'whole' && file.size <= snapshot.header.partitionBytes) return false;
-    const { blocks } = this.state;
-    const firstUncached = snapshot
-      .spans(file.key, { start: 0, end: file.size })
-      .findIndex(
-        ({ partition }) =>
-          !blocks.holds(partition.id) && this.state.locations.holdersOf(snapshot, partition).length === 0,
-      );
-    if (firstUncached < (kind === 'whole' ? 1 : 0)) return false;
+    if (firstUncached(this.state, snapshot, file) < (kind === 'whole' ? 1 : 0)) return false;
     return this.checkpoint.report()?.written !== snapshot.header.id;
   }
 

@@ -9,6 +9,8 @@ import type { ByteRange } from '../../domain/range.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
 import { decodeSnapshot, encodeSnapshot, type StoredSnapshot } from '../snapshots/snapshot-format.ts';
 import type { Uses } from '../snapshots/state.ts';
+import type { FailingFiles } from './failing-files.ts';
+import { firstUncached } from './uncached.ts';
 
 const DAMAGED = 'CheckpointDamaged';
 const BACKOFF: BackoffPolicy = { firstMs: 2000, ceilingMs: 120_000 };
@@ -40,6 +42,7 @@ export interface CheckpointRound {
   /** True on the dataset's leader, once the dataset has been read or loaded. */
   shouldWrite: () => boolean;
   leads: boolean;
+  failing: FailingFiles;
   readFile: (snapshot: Snapshot, key: string) => AsyncIterable<Buffer>;
 }
 
@@ -47,7 +50,7 @@ export interface CheckpointRound {
 export class Checkpointer {
   #known: Known | undefined;
 
-  constructor(private readonly state: Uses<'snapshot' | 'locations' | 'meter'>) {}
+  constructor(private readonly state: Uses<'snapshot' | 'locations' | 'blocks' | 'meter'>) {}
 
   report(): DatasetReport['checkpoint'] {
     if (!this.#known) return undefined;
@@ -139,9 +142,10 @@ export class Checkpointer {
     const futile = new AbortController();
     const isReplaced = (): boolean => this.state.snapshot?.header.id !== id;
     let lacksFile = false;
+    const readFile = (key: string): AsyncIterable<Buffer> => this.#readUnlessFailing(snapshot, key, turn);
     async function* read(key: string): AsyncGenerator<Buffer> {
       try {
-        yield* turn.readFile(snapshot, key);
+        yield* readFile(key);
       } catch (error) {
         lacksFile = true;
         throw error;
@@ -157,6 +161,21 @@ export class Checkpointer {
       this.#cleanedUp(known, id, cleanup);
     } catch (error) {
       if (!futile.signal.aborted) this.#failed(known, error, id);
+    }
+  }
+
+  /** `FailingFiles` finds out cheaply when a refused file is mended, so each try need not ask for all of them. */
+  async *#readUnlessFailing(snapshot: Snapshot, key: string, turn: CheckpointRound): AsyncGenerator<Buffer> {
+    const file = snapshot.file(key);
+    const refusal = file && turn.failing.stalledBy(file);
+    if (refusal && firstUncached(this.state, snapshot, file) >= 0) throw refusal;
+    try {
+      yield* turn.readFile(snapshot, key);
+    } catch (error) {
+      // It may have been another executor that asked the source.
+      if (file && error instanceof Problem && error.stalled && !turn.failing.has(file))
+        turn.failing.failed(file, error);
+      throw error;
     }
   }
 

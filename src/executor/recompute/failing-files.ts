@@ -1,8 +1,9 @@
 import type { ProblemReport } from '../../api/catalog.ts';
 import { backoffMs, type BackoffPolicy } from '../../domain/backoff.ts';
 import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
-import { listedButUnreadable } from '../../domain/settling.ts';
+import { listedButUnreadable, SCRATCH_FULL } from '../../domain/settling.ts';
 import type { Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
+import { heldBackFor } from '../../domain/unrest.ts';
 import { PeerUnavailable } from '../peers/protocol.ts';
 import type { Uses } from '../snapshots/state.ts';
 
@@ -36,13 +37,20 @@ export class FailingFiles {
   get problem(): ProblemReport | undefined {
     const failures = this.#current();
     const { problem } = failures.values().find((each) => each.problem.stalled) ?? failures.values().next().value ?? {};
-    if (!problem) return undefined;
+    const unlisted = this.state.snapshot?.header.listing?.heldBack?.find((each) => each.problem)?.problem;
+    if (!problem || (unlisted?.stalled && !problem.stalled)) return unlisted;
     const { reason, message, stalled } = problem;
     return { reason, stalled, message: stalled && failures.size > 1 ? `${message} Other files fail too.` : message };
   }
 
   has({ key }: SnapshotFile): boolean {
     return this.#current().has(key);
+  }
+
+  /** The cause, if the file cannot be read until a person acts. */
+  stalledBy({ key }: SnapshotFile): Problem | undefined {
+    const problem = this.#current().get(key)?.problem;
+    return problem?.stalled ? problem : undefined;
   }
 
   succeeded({ key }: SnapshotFile): void {
@@ -109,7 +117,12 @@ export class FailingFiles {
     this.#current();
     const first = this.#outdated.get(file.key) ?? { file, atMs: Date.now() };
     this.#outdated.set(file.key, first);
-    if ((this.state.snapshot?.header.listedAtMs ?? 0) <= first.atMs) return error;
+    const header = this.state.snapshot?.header;
+    const cause = heldBackFor(header, file.input)?.problem;
+    const wasListed = (header?.listedAtMs ?? 0) > first.atMs;
+    if (cause?.stalled && (wasListed || cause.reason === SCRATCH_FULL)) return new Problem(cause);
+    // A snapshot that holds files back is known to differ from its listing.
+    if (!wasListed || cause || header?.listing?.heldBack?.some(({ problem }) => !problem)) return error;
     return listedButUnreadable(error.message, this.state.entry.source.kind === 'datasets');
   }
 

@@ -3,10 +3,13 @@ import { createReadStream, createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
+import { formatBytes } from '../../api/units.ts';
 import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import { inputId, isPinned, type Recipe, recipeFor, recipeId } from '../../domain/recipe.ts';
+import { SCRATCH_FULL } from '../../domain/settling.ts';
 import type { Input, Snapshot, SnapshotFile } from '../../domain/snapshot.ts';
+import { isLines } from '../../domain/source-file.ts';
 import { readChanging } from '../../sources/changing-file.ts';
 import type { SpoolEntry } from '../../storage/spool.ts';
 import type { Slice } from '../../storage/tier.ts';
@@ -131,7 +134,11 @@ export class FileMaterializer {
     const download = async (): Promise<SpoolEntry> => {
       let fetched = input;
       const spooled = await this.state.spool.add(this.state.uid, async (path, reserve) => {
-        fetched = await this.#save(sourceId, input, path, reserve);
+        fetched = await this.#save(sourceId, input, path, reserve).catch((error: unknown) => {
+          if (!(error instanceof Problem) || error.reason !== SCRATCH_FULL) throw error;
+          const size = input.size === undefined ? '' : ` (${formatBytes(input.size)})`;
+          throw Problem.stalled(SCRATCH_FULL, `"${input.key}"${size} cannot be downloaded. ${error.message}`, error);
+        });
         return spoolId(sourceId, inputId(fetched));
       });
       this.#downloaded.set(spooled, fetched);
@@ -142,8 +149,10 @@ export class FileMaterializer {
   }
 
   async #save(sourceId: string, input: Input, path: string, reserve: (bytes: number) => Promise<void>): Promise<Input> {
-    const { signal } = this.state;
-    const hash = !isPinned(input) || input.sha256 ? createHash('sha256') : undefined;
+    const { signal, entry } = this.state;
+    // The hash of a volume's text file tells later whether it has been appended to or rewritten.
+    const mayGrow = entry.source.kind === 'volume' && isLines(input.key);
+    const hash = !isPinned(input) || input.sha256 || mayGrow ? createHash('sha256') : undefined;
     let size = 0;
     await reserve(input.size ?? 0);
     const measured = async function* (chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
@@ -159,7 +168,7 @@ export class FileMaterializer {
       createWriteStream(path, { highWaterMark: 2 ** 20 }),
     );
     const sha256 = hash?.digest('hex');
-    if (isPinned(input) && (size !== input.size || sha256 !== input.sha256)) {
+    if (isPinned(input) && (size !== input.size || sha256 !== (input.sha256 ?? sha256))) {
       throw new SnapshotOutdated(`The source file ${input.key} has changed.`);
     }
     return { ...input, size, sha256 };

@@ -5,7 +5,7 @@ import { backoffMs, type BackoffPolicy } from '../../domain/backoff.ts';
 import { digest } from '../../domain/digest.ts';
 import { Problem, reportOf, SnapshotOutdated } from '../../domain/problem.ts';
 import { type RefreshCause, scheduledRefresh } from '../../domain/refresh.ts';
-import { LISTED_BUT_UNREADABLE, SOURCE_CHANGING } from '../../domain/settling.ts';
+import { BEING_REPLACED, LISTED_BUT_UNREADABLE, SOURCE_CHANGING } from '../../domain/settling.ts';
 import { type EnsureRequest, PeerUnavailable } from '../peers/protocol.ts';
 import type { FileVersion } from '../snapshots/outdated-files.ts';
 import type { Uses } from '../snapshots/state.ts';
@@ -19,9 +19,20 @@ const FRUITLESS: BackoffPolicy = { firstMs: 1000, ceilingMs: 30_000 };
 const RELIST_UNREADABLE_MS = 300_000;
 /** How often the source is listed while misses come too fast to be looked up. */
 const RELIST_ON_OVERFLOW_MS = 30_000;
-/** Longer than the gateway keeps a request waiting. */
-const READER_WAIT_MS = 25_000;
+/** Shorter than the gateway keeps most requests waiting. */
+const READER_WAIT_MS = 17_500;
+/** A reader's request ends a longer backoff once this much of it has passed. */
+const RETRY_FOR_READER_MS = 3000;
 const WAITER_POLL_MS = 500;
+
+interface Failure {
+  revision: string;
+  problem: ProblemReport;
+  count: number;
+  retryAtMs: number;
+  /** The earliest to which a reader can bring the next try forward. */
+  soonestAtMs: number;
+}
 
 /**
  * Decides when a dataset gets a new snapshot. One executor, its leader, does so, chosen by rendezvous hashing. Should two
@@ -31,7 +42,7 @@ export class Coordinator {
   readonly #role: string;
   #building: Promise<void> | undefined;
   #deferredRevision: string | undefined;
-  #failure: { revision: string; problem: ProblemReport; count: number; retryAtMs: number } | undefined;
+  #failure: Failure | undefined;
   #fruitless = { count: 0, retryAtMs: 0 };
   /** When a reader last missed a key that the source has. */
   #missedAtMs = 0;
@@ -62,6 +73,11 @@ export class Coordinator {
 
   get problem(): ProblemReport | undefined {
     return this.#failure?.revision === this.state.entry.revision ? this.#failure.problem : undefined;
+  }
+
+  /** What keeps the leader, wherever it is, from making the next snapshot. */
+  get obstacle(): ProblemReport | undefined {
+    return this.problem ?? this.state.locations.peerReports().find((each) => each.snapshotProblem)?.snapshotProblem;
   }
 
   tick(): void {
@@ -113,6 +129,8 @@ export class Coordinator {
   async ensure({ outdated, missing }: EnsureRequest): Promise<void> {
     const { state } = this;
     await this.state.snapshots.catchUp();
+    if (this.#failure?.problem.stalled)
+      this.#failure.retryAtMs = Math.min(this.#failure.retryAtMs, this.#failure.soonestAtMs);
     if (outdated) {
       this.state.outdated.add(outdated);
       this.tick();
@@ -128,12 +146,9 @@ export class Coordinator {
     const { state } = this;
     const deadlineMs = Date.now() + timeoutMs;
     while (!isMet()) {
-      const problems = [this.problem, ...state.locations.peerReports().map(({ snapshotProblem }) => snapshotProblem)];
-      const problem = problems.find((each) => each !== undefined);
+      const problem = this.obstacle ?? BEING_REPLACED;
       const remainingMs = deadlineMs - Date.now();
-      if (problem && (problem.stalled || remainingMs <= 0)) throw new Problem(problem);
-      if (remainingMs <= 0)
-        throw Problem.transient(SOURCE_CHANGING, 'The source has changed, and is being read again.');
+      if (problem.stalled || remainingMs <= 0) throw new Problem(problem);
       state.signal.throwIfAborted();
       await within(Math.min(remainingMs, WAITER_POLL_MS), this.state.snapshots.nextAdoption());
     }
@@ -227,12 +242,13 @@ export class Coordinator {
     if (problem.message !== this.problem?.message)
       this.state.log[settling ? 'info' : 'warn'](problem, 'no snapshot yet');
     const count = (this.#failure?.revision === revision ? this.#failure.count : 0) + Number(!settling);
-    const waitMs = Math.max(
-      settling ? 0 : backoffMs(problem.stalled ? STALLED : TRANSIENT, count),
+    const leastMs = Math.max(
       (error instanceof Problem ? error.retryAfterMs : undefined) ?? 0,
       problem.stalled ? tookMs : 0,
     );
-    this.#failure = { revision, problem, count, retryAtMs: Date.now() + waitMs };
+    const waitMs = Math.max(settling ? 0 : backoffMs(problem.stalled ? STALLED : TRANSIENT, count), leastMs);
+    const soonestAtMs = Date.now() + Math.max(RETRY_FOR_READER_MS, leastMs);
+    this.#failure = { revision, problem, count, retryAtMs: Date.now() + waitMs, soonestAtMs };
     // Readers wait for a source that is settling, so the next listing does not wait for the next round as well.
     if (settling) setTimeout(() => this.state.wake(), waitMs).unref();
   }

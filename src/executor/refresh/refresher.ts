@@ -1,22 +1,25 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { CatalogDataset } from '../../api/catalog.ts';
+import type { CatalogDataset, ProblemReport } from '../../api/catalog.ts';
 import { PEER_PROTOCOL, type SnapshotHeader } from '../../api/report.ts';
 import { partitionBytesFor } from '../../domain/blocks.ts';
-import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
+import { markersOf } from '../../domain/job-markers.ts';
+import { Problem, reportOf, SnapshotOutdated } from '../../domain/problem.ts';
 import { nextFollowUp, type RefreshCause } from '../../domain/refresh.ts';
 import {
   type Baseline,
+  type Listed,
   listedButUnreadable,
   type SettledListing,
   Settling,
-  successMarkersOf,
 } from '../../domain/settling.ts';
 import { contentId, countPartitions, inputsOf } from '../../domain/snapshot.ts';
+import type { SourceFile } from '../../domain/source-file.ts';
 import { tableHeader } from '../../domain/table-header.ts';
 import { readingOf } from '../../tables/schema/reading.ts';
 import type { Checkpointer } from '../recompute/checkpointer.ts';
 import type { FileMaterializer } from '../recompute/file-materializer.ts';
 import type { Uses } from '../snapshots/state.ts';
+import { type ReadFile, rewrittenAmong } from './appended-files.ts';
 import { type Built, SnapshotBuilder } from './snapshot-builder.ts';
 import { TableListing } from './table-listing.ts';
 
@@ -24,6 +27,10 @@ import { TableListing } from './table-listing.ts';
 const REFUSE_RANGES_MS = 1000;
 const MAX_HOLD_MS = 3000;
 const MAX_CHANGING_NAMED = 3;
+/** Of markers, and of files held back. The header that remembers them is in every report. */
+const MAX_REMEMBERED = 32;
+/** A changing file grows while it is copied. */
+const COPY_SHARE_OF_SCRATCH = 0.9;
 
 type Origin = Pick<SnapshotHeader, 'createdAtMs' | 'listedAtMs' | 'parentSnapshots'>;
 
@@ -33,10 +40,20 @@ export class Refresher {
 
   constructor(
     private readonly state: Uses<
-      'outdated' | 'engine' | 'source' | 'snapshot' | 'snapshots' | 'activity' | 'members' | 'tierSizes' | 'meter'
+      | 'outdated'
+      | 'engine'
+      | 'source'
+      | 'snapshot'
+      | 'snapshots'
+      | 'activity'
+      | 'members'
+      | 'tierSizes'
+      | 'meter'
+      | 'spool'
     >,
     private readonly checkpoint: Checkpointer,
     private readonly materializer: FileMaterializer,
+    private readonly readFile: ReadFile,
   ) {}
 
   /** Forgets the listings that have been seen since the last snapshot. */
@@ -79,39 +96,88 @@ export class Refresher {
     const { listings } = this.#settling;
     let listing: SettledListing | undefined;
     const list = async (): Promise<TableListing> => {
-      const files = await state.source
-        .list(state.lineageSignal, { mayBeEmpty: state.snapshot !== undefined })
-        .catch((error: unknown) => {
-          if (error instanceof Problem) state.meter.errors.source++;
-          throw error;
-        });
-      listing = listings.accept(files, this.#baseline(), cause, Date.now());
+      listing = await this.#settled(listings, cause);
       return TableListing.pin(state, this.materializer, listing.files);
     };
     try {
       const built = await new SnapshotBuilder(state, this.materializer, list).build(acted);
       if (!built || !listing) return undefined;
-      if (built.content.query) built.content.query.successMarkers = successMarkersOf(listing.files);
+      if (built.content.query) built.content.query.successMarkers = markersOf(listing.files);
       return { built, listing };
     } catch (error) {
       if (!(error instanceof SnapshotOutdated)) throw error;
-      throw listings.failedToRead() ? listedButUnreadable(error.message, entry.source.kind === 'datasets') : error;
+      if (listings.failedToRead()) throw listedButUnreadable(error.message, entry.source.kind === 'datasets');
+      const problem = listing?.heldBack.find((each) => each.problem)?.problem;
+      throw problem ? new Problem(problem) : error;
     }
+  }
+
+  async #settled(listings: Settling, cause: RefreshCause): Promise<SettledListing> {
+    const { state } = this;
+    const listed = await this.#list();
+    const baseline = this.#baseline();
+    const listing = listings.accept(listed, {
+      baseline,
+      cause,
+      nowMs: Date.now(),
+      writtenInPlace: state.entry.source.kind === 'volume',
+      maxCopyBytes: this.#releasedPeer() === undefined ? state.spool.capacityBytes * COPY_SHARE_OF_SCRATCH : undefined,
+    });
+    this.#checkNotEmptied(baseline?.files ?? [], listing.files);
+    const rewritten = await rewrittenAmong(listing.appended, state, this.materializer, this.readFile);
+    if (rewritten.length > 0) throw listings.foundRewritten(rewritten);
+    return listing;
+  }
+
+  async #list(): Promise<Listed> {
+    const { source, snapshot, lineageSignal, meter } = this.state;
+    const [startedAtMs, markers, failures] = [Date.now(), [] as string[], new Map<string, ProblemReport>()];
+    try {
+      const files = await source.list(lineageSignal, {
+        mayBeEmpty: snapshot !== undefined,
+        onMarker: (name) => markers.push(name),
+        onFailure: snapshot && ((key, problem) => failures.set(key, reportOf(problem))),
+      });
+      meter.errors.source += failures.size;
+      return { files, markers, failures, tookMs: Date.now() - startedAtMs };
+    } catch (error) {
+      if (error instanceof Problem) meter.errors.source++;
+      throw error;
+    }
+  }
+
+  /** The checkpoint of an empty snapshot would supersede what may be the last copy of the data. */
+  #checkNotEmptied(before: SourceFile[], now: SourceFile[]): void {
+    const { entry, snapshot, engine } = this.state;
+    if (!entry.checkpoint || snapshot?.header.lineageId !== entry.lineageId) return;
+    if (entry.requests.refresh !== undefined && entry.requests.refresh !== snapshot.header.refresh) return;
+    const hasData = (files: SourceFile[]): boolean => files.some(({ key }) => engine.isData(key));
+    if (!hasData(before) || hasData(now)) return;
+    const message =
+      'Every data file of the source has gone, so the last snapshot and its checkpoint are kept. ' +
+      'Put the files back, or run `larder refresh` to empty the dataset and its checkpoint.';
+    throw Problem.stalled('NoFiles', message);
+  }
+
+  /** The name of an executor of an earlier release, if one is present. */
+  #releasedPeer(): string | undefined {
+    const peers = [...this.state.members.peers.values()];
+    return peers.find(({ present, report }) => present && (report?.protocol ?? 1) < PEER_PROTOCOL)?.name;
   }
 
   /** A query's work is spread over the executors, and those of an earlier release would read its files differently. */
   #checkPeersAreCurrent(): void {
-    const peers = [...this.state.members.peers.values()];
-    const old = peers.find(({ present, report }) => present && (report?.protocol ?? 1) < PEER_PROTOCOL);
-    if (old) throw Problem.transient('Upgrading', `The query runs once the executor ${old.name} has been upgraded.`);
+    const old = this.#releasedPeer();
+    if (old) throw Problem.transient('Upgrading', `The query runs once the executor ${old} has been upgraded.`);
   }
 
   #baseline(): Baseline | undefined {
     const { snapshot } = this.state;
     if (!snapshot) return undefined;
     const files = inputsOf(snapshot.content);
-    const successMarkers = snapshot.content.query?.successMarkers ?? successMarkersOf(files);
-    return { listingId: snapshot.header.listing?.id, files, successMarkers };
+    const { id, markers = [], heldBack = [] } = snapshot.header.listing ?? {};
+    const served = snapshot.content.query?.successMarkers ?? markersOf(files);
+    return { listingId: id, files, markers: [...markers, ...served], heldBack };
   }
 
   async #letRangesFail(signal: AbortSignal): Promise<void> {
@@ -126,15 +192,24 @@ export class Refresher {
 
   #describeListing(listing: SettledListing, header: SnapshotHeader, cause: RefreshCause): SnapshotHeader['listing'] {
     const before = this.state.snapshot?.header;
-    const changing = listing.files.filter((file) => file.changing).slice(0, MAX_CHANGING_NAMED);
+    const { id, heldBack, markers, disturbed } = listing;
+    const copied = listing.files.filter((file) => file.changing).map(({ key }) => key);
+    const unfinished = heldBack.filter(({ problem }) => !problem).map(({ name }) => name);
     const followUp = nextFollowUp(before, {
       cause,
       listedAtMs: header.listedAtMs,
       changed: header.id !== before?.id,
-      disturbed: listing.disturbed,
-      changing: changing.length > 0,
+      disturbed,
+      changing: copied.length > 0,
+      holdsBack: heldBack.length > 0,
     });
-    return { id: listing.id, changing: changing.map(({ key }) => key), followUp };
+    return {
+      id,
+      changing: [...new Set([...unfinished, ...copied])].slice(0, MAX_CHANGING_NAMED),
+      heldBack: heldBack.slice(0, MAX_REMEMBERED),
+      markers: markers.slice(0, MAX_REMEMBERED),
+      followUp,
+    };
   }
 
   #header(entry: CatalogDataset, { content, table }: Built, origin: Origin): SnapshotHeader {

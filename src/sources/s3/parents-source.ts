@@ -3,7 +3,7 @@ import { DEFAULT_REGION } from '../../domain/catalog-plan.ts';
 import { MAX_FILES } from '../../domain/limits.ts';
 import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
-import type { SourceFile } from '../../domain/source-file.ts';
+import { nameOf, type SourceFile } from '../../domain/source-file.ts';
 import type { Timeouts } from '../net/timeouts.ts';
 import { tooManyFiles } from '../selection.ts';
 import type { FileName, ListOptions, Source } from '../source.ts';
@@ -20,9 +20,10 @@ export class ParentsSource implements Source {
   }
 
   async list(signal: AbortSignal, options?: ListOptions): Promise<SourceFile[]> {
-    const listings = [...this.#parents].map(async ([table, parent]) =>
-      (await parent.list(signal, options)).map((file) => ({ ...file, table })),
-    );
+    const listings = [...this.#parents].map(async ([table, parent]) => {
+      const onMarker = (key: string): void => options?.onMarker?.(nameOf({ table, key }));
+      return (await parent.list(signal, { ...options, onMarker })).map((file) => ({ ...file, table }));
+    });
     // A listing sets a lazy parent computing, so each is asked even if another fails. The first in order is reported.
     await Promise.allSettled(listings);
     const files = (await Promise.all(listings)).flat();

@@ -63,6 +63,7 @@ export class S3Source implements Source {
       for await (const page of this.#bucket.list({ Prefix: folder + selection.base }, signal)) {
         for (const object of page) {
           const key = object.key.slice(folder.length);
+          selection.passed(key);
           if (!isFolderMarker(object) && selection.wants(key)) selection.add(fileOf(key, object, ''));
         }
       }
@@ -95,7 +96,8 @@ export class S3Source implements Source {
 
   read(file: SourceFile, range: ByteRange | undefined, signal: AbortSignal): AsyncIterable<Buffer> {
     const { key, version } = this.#objectOf(file);
-    return this.#bucket.read(key, file.changing ? {} : { size: file.size, version }, range ?? wholeOf(file), signal);
+    if (file.changing) return this.#bucket.read(key, {}, undefined, signal);
+    return this.#bucket.read(key, { size: file.size, version }, range ?? wholeOf(file), signal);
   }
 
   close(): void {

@@ -3,6 +3,7 @@ import type { FileHandle } from 'node:fs/promises';
 import type { ByteRange } from '../../domain/range.ts';
 
 const CHUNK_BYTES = 256 * 1024;
+const LONGEST_LINE_BYTES = 4 * 1024 * 1024;
 
 /** A range of an open file, in buffers that are the caller's to keep. It stops short if the file does. */
 export async function* fileChunks(handle: FileHandle, range: ByteRange, signal: AbortSignal): AsyncGenerator<Buffer> {
@@ -16,9 +17,28 @@ export async function* fileChunks(handle: FileHandle, range: ByteRange, signal: 
   }
 }
 
-/** The bytes that a file has now, while more may be appended. Returns false if those bytes were written meanwhile. */
-export async function* presentBytes(handle: FileHandle, signal: AbortSignal): AsyncGenerator<Buffer, boolean> {
-  const range = { start: 0, end: (await handle.stat()).size };
+/** Where the last whole line ends. A writer with a buffer stops in the middle of one. */
+async function endOfLines(handle: FileHandle): Promise<number> {
+  const { size } = await handle.stat();
+  const start = Math.max(0, size - LONGEST_LINE_BYTES);
+  const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(size - start), 0, size - start, start);
+  const tail = buffer.subarray(0, bytesRead);
+  const last = tail.includes('\n') ? tail.lastIndexOf('\n') : tail.lastIndexOf('\r');
+  if (last < 0) return start === 0 ? 0 : size;
+  // In UTF-16 with the low byte first, a line break has one more byte.
+  return start + last + (tail[last + 1] === 0 && (start + last) % 2 === 0 ? 2 : 1);
+}
+
+/**
+ * The first bytes of a text file while more may be appended: `size` of them, or else its whole lines. Returns false if
+ * those bytes were written meanwhile.
+ */
+export async function* presentBytes(
+  handle: FileHandle,
+  size: number | undefined,
+  signal: AbortSignal,
+): AsyncGenerator<Buffer, boolean> {
+  const range = { start: 0, end: size ?? (await endOfLines(handle)) };
   const [given, again] = [createHash('sha256'), createHash('sha256')];
   for await (const chunk of fileChunks(handle, range, signal)) {
     given.update(chunk);

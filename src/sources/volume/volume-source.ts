@@ -27,6 +27,7 @@ export class VolumeSource implements Source {
     const selection = new Selection(this.#volume.label(), this.#include);
     const visitor: Visitor = {
       base: selection.base,
+      passed: (key) => selection.passed(key),
       wants: (key) => selection.wants(key),
       found: (key, stats) => selection.add(fileOf(key, stats)),
       explain: (error, key) => this.#explain(error, key),
@@ -72,7 +73,7 @@ export class VolumeSource implements Source {
       if (file.key === basename(this.#path) && (await stat(this.#path)).isFile()) path = '';
       handle = await this.#volume.openToRead(path);
       if (file.changing) {
-        if (!(yield* presentBytes(handle, signal))) throw outdated();
+        if (!(yield* presentBytes(handle, file.size, signal))) throw outdated();
         return;
       }
       await check(handle);

@@ -13,6 +13,8 @@ const PLUMBING = /^(lost\+found|\.\.data(_tmp)?|\.\.\d{4}_[\d_.]+)$/;
 export interface Visitor {
   /** Folders off the way to this one are not entered. */
   base: string;
+  /** Every file, and every folder with its slash, wanted or not. */
+  passed(key: string): void;
   wants(key: string): boolean;
   found(key: string, stats: BigIntStats): void;
   explain(error: unknown, key: string): Error;
@@ -34,6 +36,7 @@ export async function walk(volume: Confinement, visitor: Visitor, signal: AbortS
     const key = parent.key + entry.name;
     const path = join(parent.real, entry.name);
     const isFolder = entry.isSymbolicLink() ? (await stat(path)).isDirectory() : entry.isDirectory();
+    visitor.passed(isFolder ? `${key}/` : key);
     if (!(isFolder ? mayHoldMatches(`${key}/`) : visitor.wants(key))) return;
     const real = entry.isSymbolicLink() ? await volume.resolve(key) : path;
     const stats = await lstat(real, { bigint: true });

@@ -11,6 +11,8 @@ import type { FileName, ListOptions, Source } from '../source.ts';
 import { labelOf, WebFile } from './web-file.ts';
 
 const PARALLEL_PROBES = 8;
+/** More passing failures than this in one listing mean that a server is down, and not that a file is bad. */
+const MAX_UNAVAILABLE = 4;
 const WHERE = 'source.http.urls';
 
 /** Files on web servers, each under the last segment of its URL's path. */
@@ -33,10 +35,22 @@ export class WebSource implements Source {
   async list(signal: AbortSignal, options?: ListOptions): Promise<SourceFile[]> {
     const selection = new Selection(WHERE, this.#include);
     const keys = [...this.#urlsByKey().keys()].filter((key) => selection.wants(key));
+    const failures = new Map<string, Problem>();
+    let unavailable = 0;
     await inParallel(keys, PARALLEL_PROBES, signal, async (key, stop) => {
       const file = this.#file(key);
-      selection.add(await file.withRangesTried(await file.describe(key, stop), stop));
+      try {
+        selection.add(await file.withRangesTried(await file.describe(key, stop), stop));
+      } catch (error) {
+        if (!options?.onFailure || !(error instanceof Problem)) throw error;
+        failures.set(key, error);
+        if (failures.size === keys.length || (!error.stalled && ++unavailable > MAX_UNAVAILABLE)) throw error;
+      }
     });
+    for (const key of keys) {
+      const failure = failures.get(key);
+      if (failure) options?.onFailure?.(key, failure);
+    }
     return selection.files(options);
   }
 
@@ -51,7 +65,11 @@ export class WebSource implements Source {
   }
 
   async *read(file: SourceFile, range: ByteRange | undefined, signal: AbortSignal): AsyncIterable<Buffer> {
-    yield* this.#file(file.key).read(file.changing ? { ...file, version: undefined } : file, range, signal);
+    yield* this.#file(file.key).read(
+      file.changing ? { ...file, size: undefined, version: undefined } : file,
+      range,
+      signal,
+    );
   }
 
   close(): void {

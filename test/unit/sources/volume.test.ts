@@ -31,6 +31,27 @@ describe('a volume source', () => {
     }
   });
 
+  it.for([
+    ['n\n1\n22', 'n\n1\n'],
+    ['n\r\n1\r\n2\r', 'n\r\n1\r\n'],
+    ['n\r1\r22', 'n\r1\r'],
+    ['n\0\n\x001\0', 'n\0\n\0'],
+    ['no end', ''],
+  ])('reads a growing file up to its last line break: %j', async ([written = '', whole]) => {
+    const root = await volumeWith('a.csv');
+    await fs.writeFile(join(root, 'a.csv'), written);
+    const source = sourceForTest({ kind: 'volume', root, path: '' });
+    expect(String(await source.read({ ...(await source.only()), size: undefined, changing: true }))).toBe(whole);
+  });
+
+  it("tells of a job's markers, whatever include says", async () => {
+    const root = await volumeWith('a.csv', '_SUCCESS', 'day/_temporary/0/part', 'day/not_SUCCESS');
+    const markers: string[] = [];
+    const source = sourceForTest({ kind: 'volume', root, path: '' }, { include: '**/*.csv' });
+    expect(await source.list({ onMarker: (name) => markers.push(name) })).toHaveLength(1);
+    expect(markers.sort()).toEqual(['_SUCCESS', 'day/_temporary/']);
+  });
+
   it('serves a path that is one file under its name', async () => {
     const source = sourceForTest({ kind: 'volume', root: await volumeWith('t/a.csv', 't/b.csv'), path: 't/a.csv' });
     const file = await source.only();
