@@ -280,7 +280,8 @@ export class Larder {
   spawn(args: string[], options: CommandOptions = {}): RunningCommand {
     const { program, env } = this.options;
     const all = { cwd: this.dir, program, ...options, env: { ...env, ...options.env } };
-    const command = new RunningCommand([...args, '--state', this.stateDir], all);
+    const endOfFlags = args.includes('--') ? args.indexOf('--') : args.length;
+    const command = new RunningCommand(args.toSpliced(endOfFlags, 0, '--state', this.stateDir), all);
     this.#commands.push(command);
     return command;
   }

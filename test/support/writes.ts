@@ -1,4 +1,5 @@
 import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
+import { pino } from 'pino';
 import type { AccessKey } from '../../src/api/catalog.ts';
 import { ROUTES } from '../../src/api/routes.ts';
 import { call } from '../../src/local/control/call.ts';
@@ -36,6 +37,10 @@ async function ask<T extends object>(writer: Writer, method: string, path: strin
   });
   const text = await response.text();
   return { ...(JSON.parse(text || '{}') as T), status: response.status };
+}
+
+export function abort(writer: Writer, id: string): Promise<Answer> {
+  return ask(writer, 'DELETE', `/${id}`);
 }
 
 /** One write, driven by single requests, with no retries but those of `finish`. */
@@ -77,6 +82,8 @@ export class TestWrite {
       forcePathStyle: true,
       credentials: { ...this.key },
       maxAttempts: 1,
+      // The SDK otherwise warns on stderr of each streamed body that fails.
+      logger: pino({ enabled: false }),
     });
   }
 
@@ -108,7 +115,7 @@ export class TestWrite {
   }
 
   abort(): Promise<Answer> {
-    return ask(this.writer, 'DELETE', `/${this.id}`);
+    return abort(this.writer, this.id);
   }
 }
 
