@@ -61,6 +61,22 @@ export function decideWrites(record: DatasetRecord, reports: readonly WritesRepo
   return next;
 }
 
+/**
+ * Whether a decision may have been made and forgotten between two sights of a record. Whoever was away for so long must
+ * withdraw its proposals, since the arbiter would decide them a second time.
+ */
+export function mayHaveMissed(before: readonly Decision[], now: readonly Decision[]): boolean {
+  const seen = new Set(before.map(({ write }) => write));
+  const [commits, refusals] = [now.filter(isCommit), now.filter((decision) => !isCommit(decision))];
+  const nextNumber = Math.max(0, ...before.map(({ number }) => number)) + 1;
+  if (commits.length >= DECISIONS_KEPT && (commits[0]?.number ?? 0) > nextNumber) return true;
+  return refusals.length >= DECISIONS_KEPT && !refusals.some(({ write }) => seen.has(write));
+}
+
+function isCommit({ outcome }: Decision): boolean {
+  return outcome === 'committed';
+}
+
 function decideProposal(record: DatasetRecord, { ifSnapshot, ...contents }: Proposal): DatasetRecord {
   const { write, snapshot } = contents;
   const holds = ifSnapshot === undefined || (ifSnapshot === null ? !record.commit : namesCommit(record, ifSnapshot));
@@ -76,7 +92,7 @@ function refused(record: DatasetRecord, write: string, outcome: 'conflict' | 'ab
 
 /** Commits and refusals are counted apart, so that a run of refusals cannot make a commit be forgotten. */
 function remembered({ decided = [] }: DatasetRecord, decision: Decision): Decision[] {
-  const alike = decided.filter(({ outcome }) => (outcome === 'committed') === (decision.outcome === 'committed'));
+  const alike = decided.filter((old) => isCommit(old) === isCommit(decision));
   const forgotten = alike.length >= DECISIONS_KEPT ? alike[0] : undefined;
   return [...decided.filter((old) => old !== forgotten), decision];
 }

@@ -7,7 +7,7 @@ import { asS3Error } from './errors.ts';
 import { runOperation } from './operations.ts';
 import { type ReplyTimeouts, Reply } from './reply.ts';
 import { Watchdog } from './watchdog.ts';
-import { RequestBodies } from './write/request-bodies.ts';
+import { RequestBodies, skipBody } from './write/request-bodies.ts';
 
 /** DuckDB and Polars give a request 30 s, and for Polars that includes its body. */
 const FIRST_BYTE_MS = 20_000;
@@ -22,6 +22,8 @@ export interface GatewayOptions {
   firstByteMs?: number;
   stalledReaderMs?: number;
   stalledUploadMs?: number;
+  /** Hears of the bytes of refused bodies, which are garbage as soon as they come. */
+  onSkipped?: (bytes: number) => void;
 }
 
 export type S3Gateway = (request: IncomingMessage, response: ServerResponse) => void;
@@ -52,6 +54,7 @@ export function createS3Gateway(options: GatewayOptions): S3Gateway {
           request.method === 'GET' || request.method === 'HEAD' ? 'A read failed' : 'A write failed',
         );
       }
+      if (options.onSkipped) skipBody(request, options.onSkipped);
       reply.fail(error);
     } finally {
       watchdog.forget(reply);

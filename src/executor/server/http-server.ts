@@ -7,6 +7,7 @@ import { MAX_CONNECTIONS, MAX_HEADER_BYTES } from '../../domain/limits.ts';
 import { createS3Gateway } from '../../s3/gateway.ts';
 import type { ExecutorContext } from '../dataset/dataset.ts';
 import { SLICE_PREFIX } from '../peers/protocol.ts';
+import { noteGarbage } from '../recompute/garbage.ts';
 import type { CatalogTracker } from './catalog-tracker.ts';
 import type { Datasets } from './datasets.ts';
 import { Lookup } from './lookup.ts';
@@ -34,7 +35,7 @@ export interface ServerParts {
 export function createExecutorServer(parts: ServerParts): Server {
   const { executor, catalogs, datasets, loop } = parts;
   const lookup = new Lookup(datasets, loop);
-  const gateway = createS3Gateway({ buckets: datasets, log: executor.log });
+  const gateway = createS3Gateway({ buckets: datasets, log: executor.log, onSkipped: noteGarbage });
   const app = openRoutes(parts).use(peerRoutes(parts, lookup));
   const writers = express().disable('x-powered-by').disable('etag').use(writeRoutes(parts));
 

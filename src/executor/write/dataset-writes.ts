@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { type Decision, DECISIONS_KEPT, type WritesReport, type WrittenSource } from '../../api/writes.ts';
 import { LATE, within } from '../../async/deadline.ts';
+import { mayHaveMissed } from '../../domain/arbiter.ts';
 import { Problem } from '../../domain/problem.ts';
 import { newWriteId, parseWriteId, shortHash } from '../../domain/write-id.ts';
 import { S3Error } from '../../s3/errors.ts';
@@ -47,6 +48,7 @@ export class DatasetWrites {
   readonly #abandon = new LRUCache<string, true>({ max: MAX_ABANDONED, ttl: 60_000 });
   /** Writes that ended here before they were proposed, so that no commit of them can be on its way. */
   readonly #ended = new LRUCache<string, Problem>({ max: 256 });
+  #lastSeen: readonly Decision[] = [];
   #nextCatalog = Promise.withResolvers<undefined>();
 
   constructor(
@@ -62,6 +64,7 @@ export class DatasetWrites {
     this.#owned = new OwnedWrites(
       state,
       new CommitPreparer(state, this.uploader, this.staged, (extent) => this.read(extent)),
+      (extents) => this.uploader.discard(extents),
     );
     this.#sweeper = new WriteSweeper(state, this.incoming, () => this.#undecided());
   }
@@ -83,6 +86,8 @@ export class DatasetWrites {
 
   async open(append: boolean): Promise<string> {
     const { uid, members } = this.state;
+    // The write's first request may go to any executor, and one that has yet to hear of the dataset would refuse it for good.
+    await this.#untilPeers((report) => report !== undefined);
     const base = append ? (this.state.commit ? await this.follower.snapshot() : null) : undefined;
     const id = newWriteId(uid, members.self, latestNumber(this.#source));
     this.#owned.open(id, base);
@@ -131,6 +136,8 @@ export class DatasetWrites {
       this.#owned.remove(write);
       this.#abandon.delete(write);
     }
+    if (mayHaveMissed(this.#lastSeen, source.decided)) for (const id of this.#owned.closed) this.#owned.remove(id);
+    this.#lastSeen = source.decided;
     this.#nextCatalog.resolve(undefined);
     this.#nextCatalog = Promise.withResolvers();
   }
@@ -193,8 +200,10 @@ export class DatasetWrites {
       throw Problem.stalled('Conflict', message);
     }
     if (snapshot === undefined) throw writeEnded('It was not committed, and never will be');
-    await this.#untilPeersFollow();
-    return snapshot;
+    // Once a commit is answered, no executor that is in touch may serve the snapshot before it.
+    const number = latestNumber(this.#source);
+    if (await this.#untilPeers((report) => (report?.number ?? 0) >= number)) return snapshot;
+    throw new PeerUnavailable('The commit is made, and has yet to reach every executor. Ask again.');
   }
 
   async #decision(id: string): Promise<Decision> {
@@ -206,18 +215,17 @@ export class DatasetWrites {
     }
   }
 
-  /** Once a commit is answered, no executor that is in touch may serve the snapshot before it. */
-  async #untilPeersFollow(): Promise<void> {
+  /** Waits for every peer that is in touch to report something of this dataset. False if that takes too long. */
+  async #untilPeers(reports: (report: WritesReport | undefined) => boolean): Promise<boolean> {
     const { members, uid } = this.state;
     const deadlineMs = Date.now() + PEERS_FOLLOW_WITHIN_MS;
-    const number = latestNumber(this.#source);
-    const isBehind = (peer: Peer): boolean => peer.present && (peer.dataset(uid)?.writes?.number ?? 0) < number;
+    const isBehind = (peer: Peer): boolean => peer.present && !reports(peer.dataset(uid)?.writes);
     for (let round = 0; members.peers.values().some(isBehind); round++) {
-      if (Date.now() > deadlineMs)
-        throw new PeerUnavailable('The commit is made, and has yet to reach every executor. Ask again.');
+      if (Date.now() > deadlineMs) return false;
       if (round > 0) await Promise.all([members.nudge(), sleep(20)]);
       await members.heartbeat();
     }
+    return true;
   }
 
   /** An old commit that has left the operator's record must not be reported as one that never happened. */

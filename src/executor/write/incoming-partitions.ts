@@ -1,7 +1,9 @@
 import { blockBytes, blockCount } from '../../domain/blocks.ts';
 import { Problem } from '../../domain/problem.ts';
+import type { StorageLevel } from '../../domain/storage-level.ts';
 import { tagOf } from '../../domain/write-id.ts';
 import { type PartitionWriter, WriteFailed } from '../../storage/partition-writer.ts';
+import type { PartitionRef } from '../../storage/tier.ts';
 import type { Uses } from '../snapshots/state.ts';
 
 /** Longer than an upload may be silent. After that, the executor that was sending has gone. */
@@ -20,6 +22,8 @@ export interface PartitionTarget {
 
 interface Incoming {
   writer: PartitionWriter;
+  /** A copy in memory beside the one on disk. The partition does without it if it fails. */
+  spare: PartitionWriter | undefined;
   /** A writer may be aborted only when no put is under way. */
   puts: Promise<unknown>;
   touchedAtMs: number;
@@ -38,15 +42,24 @@ export class IncomingPartitions implements PartitionTarget {
   }
 
   async reserve(id: string, size: number): Promise<boolean> {
-    const { blocks, uid, reclaimRoom } = this.state;
+    const { uid, entry, level, reclaimRoom } = this.state;
     await this.#abort(id);
     this.receivedAt.set(tagOf(id), performance.now());
     const partition = { id, dataset: uid, size };
-    let writer = await blocks.admit(partition, this.state.level);
-    while (!writer && (await reclaimRoom(uid))) writer = await blocks.admit(partition, this.state.level);
-    if (writer) this.#incoming.set(id, { writer, puts: Promise.resolve(), touchedAtMs: Date.now() });
-    else blocks.refusals.delete(partition);
-    return writer !== undefined;
+    // What must end up on disk needs its room there, and is written to both tiers in one pass.
+    const toDisk = level.useDisk && entry.source.kind === 'written' && !entry.source.disposable;
+    const needed = toDisk ? { ...level, useMemory: false } : level;
+    let writer = await this.#admit(partition, needed);
+    while (!writer && (await reclaimRoom(uid))) writer = await this.#admit(partition, needed);
+    if (!writer) return false;
+    // A compressed partition moves up from the disk when it is sealed, and its size is known.
+    const toMemoryToo = toDisk && level.useMemory && !level.serialized;
+    const spare = toMemoryToo ? await this.#admit(partition, { ...level, useDisk: false }) : undefined;
+    // Two appends can each be giving a partition of their snapshot a further copy.
+    const replaced = this.#abort(id);
+    this.#incoming.set(id, { writer, spare, puts: Promise.resolve(), touchedAtMs: Date.now() });
+    await replaced;
+    return true;
   }
 
   async put(id: string, block: number, raw: Buffer): Promise<void> {
@@ -57,7 +70,8 @@ export class IncomingPartitions implements PartitionTarget {
     }
     incoming.touchedAtMs = Date.now();
     const put = incoming.writer.put(block, raw);
-    incoming.puts = Promise.allSettled([incoming.puts, put]);
+    // The caller reuses `raw`, so both puts must have ended, even if one fails.
+    await (incoming.puts = Promise.allSettled([incoming.puts, put, incoming.spare?.put(block, raw)]));
     await put.catch((error: unknown) => {
       throw asProblem(error);
     });
@@ -65,18 +79,19 @@ export class IncomingPartitions implements PartitionTarget {
 
   async seal(id: string): Promise<boolean> {
     const { blocks } = this.state;
-    const { writer, puts } = this.#get(id);
+    const { writer, spare, puts } = this.#get(id);
     this.#incoming.delete(id);
     await puts;
     this.receivedAt.set(tagOf(id), performance.now());
     try {
       await blocks.commit(writer);
     } catch (error) {
-      await blocks.abort(writer, error);
+      await Promise.all([blocks.abort(writer, error), spare?.abort()]);
       throw asProblem(error);
     }
-    // Syncing can wait for the commit, but a writer should learn of a full disk while it uploads.
-    if (await blocks.makeDurable(id, { sync: false })) return true;
+    if (spare) await blocks.commit(spare).catch(() => spare.abort());
+    // At a level without a disk, a partition may have come by way of it, to learn its compressed size.
+    if (this.state.level.useDisk || blocks.memory.ledger.get(id)) return true;
     blocks.drop(writer.copy);
     return false;
   }
@@ -95,6 +110,13 @@ export class IncomingPartitions implements PartitionTarget {
     }
   }
 
+  /** The writer hears of a refusal, so repair need not. */
+  async #admit(partition: PartitionRef, level: StorageLevel): Promise<PartitionWriter | undefined> {
+    const writer = await this.state.blocks.admit(partition, level);
+    if (!writer) this.state.blocks.refusals.delete(partition);
+    return writer;
+  }
+
   #get(id: string): Incoming {
     const incoming = this.#incoming.get(id);
     if (!incoming)
@@ -107,7 +129,7 @@ export class IncomingPartitions implements PartitionTarget {
     if (!incoming) return false;
     this.#incoming.delete(id);
     await incoming.puts;
-    await incoming.writer.abort();
+    await Promise.all([incoming.writer.abort(), incoming.spare?.abort()]);
     return true;
   }
 }

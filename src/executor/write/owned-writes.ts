@@ -2,6 +2,8 @@ import type { Proposal } from '../../api/writes.ts';
 import { Problem } from '../../domain/problem.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
 import { DATA_LOST } from '../../domain/written.ts';
+import { MAX_LISTING_BYTES } from '../../s3/write/limits.ts';
+import type { Extent } from '../../s3/write/write.ts';
 import { WriteFolder, type WrittenFile } from '../../s3/write/write-folder.ts';
 import type { CommitRequest } from '../peers/write-protocol.ts';
 import type { StoredSnapshot } from '../snapshots/snapshot-format.ts';
@@ -16,12 +18,13 @@ export const MAX_OPEN_WRITES = 32;
 const NEVER_MET = 'conflict';
 
 interface Owned {
-  /** Gone once the commit has begun. */
-  folder: WriteFolder | undefined;
+  /** It counts against the executor's memory for listings until the write is decided, since its snapshot is as large. */
+  folder: WriteFolder;
   /** What an append started from: a snapshot's id, or null for none. Undefined for a write that replaces. */
   base: string | null | undefined;
   usedAtMs: number;
-  files?: WrittenFile[];
+  /** The commit has begun. */
+  closed?: true;
   snapshot?: StoredSnapshot;
   preparing?: Promise<void> | undefined;
   proposal?: Proposal;
@@ -34,10 +37,16 @@ export class OwnedWrites {
   constructor(
     private readonly state: Uses<'writeFolders'>,
     private readonly preparer: CommitPreparer,
+    private readonly discard: (extents: Extent[]) => void,
   ) {}
 
   get ids(): string[] {
     return [...this.#writes.keys()];
+  }
+
+  /** Those whose commit has begun. */
+  get closed(): string[] {
+    return this.ids.filter((id) => this.#writes.get(id)?.closed);
   }
 
   get proposals(): Proposal[] {
@@ -61,7 +70,16 @@ export class OwnedWrites {
     const { writeFolders } = this.state;
     const otherListingBytes = (): number =>
       writeFolders.values().reduce((sum, other) => sum + (other === folder ? 0 : other.listingBytes), 0);
-    const folder: WriteFolder = new WriteFolder(base ? filesOf(base) : [], { otherListingBytes });
+    const folder: WriteFolder = new WriteFolder(base ? filesOf(base) : [], {
+      otherListingBytes,
+      discard: this.discard,
+    });
+    const otherBytes = otherListingBytes();
+    if (otherBytes > 0 && otherBytes + folder.listingBytes > MAX_LISTING_BYTES) {
+      const message =
+        "The executor's open writes leave it no memory for the files that this append starts with. Commit or abort some.";
+      throw Problem.transient('TooManyWrites', message);
+    }
     writeFolders.add(folder);
     this.#writes.set(id, { folder, base: base && base.header.id, usedAtMs: Date.now() });
   }
@@ -69,7 +87,7 @@ export class OwnedWrites {
   /** Counts as a use of the write. */
   folderOf(id: string): WriteFolder {
     const write = this.#writes.get(id);
-    if (!write?.folder) throw writeEnded();
+    if (!write || write.closed) throw writeEnded();
     write.usedAtMs = Date.now();
     return write.folder;
   }
@@ -79,15 +97,14 @@ export class OwnedWrites {
     const write = this.#writes.get(id);
     if (!write) throw writeEnded();
     write.usedAtMs = Date.now();
-    write.files ??= write.folder?.files();
-    this.#closeFolder(write);
+    write.closed = true;
     if (write.proposal) return Promise.resolve();
     return (write.preparing ??= this.#prepare(id, write, request).finally(() => (write.preparing = undefined)));
   }
 
   remove(id: string): void {
     const write = this.#writes.get(id);
-    if (write) this.#closeFolder(write);
+    if (write) this.state.writeFolders.delete(write.folder);
     this.#writes.delete(id);
   }
 
@@ -108,7 +125,7 @@ export class OwnedWrites {
     let proposal: Proposal = { write: id, snapshot: '', files: 0, sizeBytes: 0, partitions: 0, ifSnapshot: NEVER_MET };
     try {
       if (!fails()) {
-        write.snapshot ??= await this.preparer.snapshotOf(id, write.files ?? []);
+        write.snapshot ??= await this.preparer.snapshotOf(id, write.folder.files());
         await this.preparer.secure(id, write.snapshot);
         const { id: snapshot, files, sizeBytes, partitions } = write.snapshot.header;
         // Both conditions hold of one snapshot now, so either stands for both.
@@ -116,19 +133,17 @@ export class OwnedWrites {
       }
     } catch (error) {
       // The files that an append started with are freed when another commit replaces them.
-      if (!fails())
-        throw error instanceof Problem && error.reason === DATA_LOST.reason
-          ? writeEnded('An executor lost some of its data')
-          : error;
+      if (!fails()) throw error instanceof Problem && error.reason === DATA_LOST.reason ? lostData(write) : error;
     }
     if (this.#writes.get(id) !== write) throw writeEnded();
-    [write.proposal, write.files, write.snapshot] = [proposal, [], undefined];
+    [write.proposal, write.snapshot] = [proposal, undefined];
   }
+}
 
-  #closeFolder(write: Owned): void {
-    if (write.folder) this.state.writeFolders.delete(write.folder);
-    write.folder = undefined;
-  }
+function lostData({ base }: Owned): Problem {
+  const orBefore =
+    ', or of the files that it was to append to. If the dataset has DataLost, no append can be committed';
+  return writeEnded(`An executor lost some of its data${base ? orBefore : ''}`);
 }
 
 function filesOf({ content }: Snapshot): WrittenFile[] {

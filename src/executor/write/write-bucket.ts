@@ -1,4 +1,5 @@
 import type { AccessKey } from '../../api/catalog.ts';
+import { Problem } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import type { Sink } from '../../s3/bucket.ts';
 import { S3Error } from '../../s3/errors.ts';
@@ -21,9 +22,16 @@ export class WriteBucket implements Write {
     this.bucketName = WRITE_BUCKET_PREFIX + id;
   }
 
-  store(sizeBytes: number, body: AsyncIterable<Buffer>): Promise<Extent[]> {
-    // A long upload keeps its write from going idle, and stops if the write has ended.
-    return this.writes.uploader.store(this.id, sizeBytes, body, () => this.call({ kind: 'ping' }));
+  async store(sizeBytes: number, body: AsyncIterable<Buffer>): Promise<Extent[]> {
+    const ping = (): Promise<null> => this.call({ kind: 'ping' });
+    try {
+      // A long upload keeps its write from going idle, and stops if the write has ended.
+      return await this.writes.uploader.store(this.id, sizeBytes, body, ping);
+    } catch (error) {
+      // The end of a write frees the partitions that are on their way, and is then the cause to name.
+      if (error instanceof Problem && !error.stalled) await ping();
+      throw error;
+    }
   }
 
   discard(extents: Extent[]): void {

@@ -63,6 +63,11 @@ export interface Stamp {
   modifiedMs: number;
 }
 
+interface Origin {
+  /** The extents are another object's, and not newly stored. */
+  copied?: boolean;
+}
+
 /** Each kind of operation, with its arguments and its result. */
 interface Operations {
   /** Succeeds for as long as the write is open. */
@@ -71,12 +76,15 @@ interface Operations {
   list: [PageRequest, Page];
   /** Fails if a `put` would, which spares the sending of a body. */
   checkPut: [{ key: string; conditions: Conditions }, null];
-  put: [{ key: string; conditions: Conditions; attributes: Attributes; entityTag: string; extents: Extent[] }, Stamp];
+  put: [
+    Origin & { key: string; conditions: Conditions; attributes: Attributes; entityTag: string; extents: Extent[] },
+    Stamp,
+  ];
   /** Gives the keys that were kept because they did not meet `ifMatch`. */
   delete: [{ objects: { key: string; ifMatch?: string | undefined }[] }, string[]];
   createUpload: [Pick<UploadSummary, 'key' | 'algorithm' | 'fullObject'> & { attributes: Attributes }, UploadSummary];
   findUpload: [UploadName, UploadSummary];
-  putPart: [UploadName & { part: Omit<Part, 'size' | 'modifiedMs'> }, Stamp];
+  putPart: [UploadName & Origin & { part: Omit<Part, 'size' | 'modifiedMs'> }, Stamp];
   listParts: [UploadName & { after: number; maxParts: number }, { parts: Omit<Part, 'extents'>[]; truncated: boolean }];
   listUploads: [UploadsRequest, UploadsPage];
   /** The parts that a `complete` would join, or null if one has joined them already. */

@@ -13,6 +13,8 @@ export const MAX_CALL_BYTES = 16 * MIB;
 export const MAX_XML_BYTES = 4 * MIB;
 /** Content-Type, Cache-Control and the like, together. */
 export const MAX_CONTENT_HEADER_BYTES = 2048;
+/** Uploads on one executor, with those that wait for their turn. The connection of each holds about 128 KiB. */
+export const MAX_OPEN_BODIES = 256;
 /** An upload that sends no byte for this long is refused. */
 export const STALLED_UPLOAD_MS = 60_000;
 

@@ -5,7 +5,7 @@ import type { Extent } from './write.ts';
 
 // What V8 takes for each, rounded up.
 const ENTRY_BYTES = 400;
-const EXTENT_BYTES = 200;
+const EXTENT_BYTES = 250;
 const HOLDER_BYTES = 64;
 const HEADER_BYTES = 128;
 

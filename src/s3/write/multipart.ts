@@ -68,7 +68,7 @@ export async function copyPart(request: WriteRequest): Promise<void> {
   const hasMd5 = range.end - range.start === source.size && !source.entityTag.includes('-');
   const entityTag = hasMd5 ? source.entityTag : digest(source.etag, range.start, range.end);
   const part = { number, entityTag, checksums: {}, extents: sliceExtents(source.extents, range) };
-  const stamp = await write.call({ kind: 'putPart', ...name, part });
+  const stamp = await write.call({ kind: 'putPart', ...name, part, copied: true });
   await reply.sendDocument(resultDocument('CopyPartResult', stampElements(stamp)));
 }
 

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { Problem } from '../../domain/problem.ts';
+import { Problem, SnapshotOutdated } from '../../domain/problem.ts';
 import type { Listing } from '../bucket.ts';
 import { S3Error } from '../errors.ts';
 import { getObject } from '../get-object.ts';
@@ -11,6 +11,7 @@ import type { Target } from '../target.ts';
 import { completeUpload } from './complete-upload.ts';
 import { COPY_SOURCE } from './copy-source.ts';
 import { deleteObject, deleteObjects } from './delete-objects.ts';
+import type { WrittenFile } from './folder-operations.ts';
 import { listParts, listUploads } from './list-uploads.ts';
 import { abortUpload, copyPart, createUpload, uploadPart } from './multipart.ts';
 import { copyObject, putObject } from './put-object.ts';
@@ -19,9 +20,17 @@ import { headersOf, type WriteRequest } from './write-request.ts';
 type Operation = (request: WriteRequest) => Promise<void>;
 
 function readObject({ request, target, write, reply }: WriteRequest): Promise<void> {
+  const find = (): Promise<WrittenFile> => write.call({ kind: 'find', key: target.key });
   const listing = async (): Promise<Listing> => {
-    const file = await write.call({ kind: 'find', key: target.key });
-    return { objects: [file], find: () => file, read: (_file, range, sink) => write.read(file.extents, range, sink) };
+    const file = await find();
+    const read: Listing['read'] = (_file, range, sink) =>
+      write.read(file.extents, range, sink).catch(async (error: unknown) => {
+        // An object that is replaced or deleted gives up its bytes, also under a read.
+        if (error instanceof Problem && (await find()).etag !== file.etag)
+          throw new SnapshotOutdated('The object was replaced while it was read. Try again.');
+        throw error;
+      });
+    return { objects: [file], find: () => file, read };
   };
   return getObject(request, target, { listing }, true, reply);
 }
@@ -50,6 +59,11 @@ async function describeOrRefuse({ request, target: { key, query }, write, reply 
   await reply.sendDocument(key === '' ? describeBucket(subresource) : await describeObject(subresource, find));
 }
 
+function copyOrUpload(copy: Operation, upload: Operation): Operation {
+  return (request) =>
+    request.headers.has(COPY_SOURCE) ? copy(request) : request.bodies.uploading(() => upload(request));
+}
+
 /** By method, what is addressed, and subresource. */
 const OPERATIONS = new Map<string, Operation>([
   ['HEAD bucket', headBucket],
@@ -59,10 +73,10 @@ const OPERATIONS = new Map<string, Operation>([
   ['POST bucket?delete', deleteObjects],
   ['HEAD object', readObject],
   ['GET object', readObject],
-  ['PUT object', (request) => (request.headers.has(COPY_SOURCE) ? copyObject : putObject)(request)],
+  ['PUT object', copyOrUpload(copyObject, putObject)],
   ['DELETE object', deleteObject],
   ['POST object?uploads', createUpload],
-  ['PUT object?uploadId', (request) => (request.headers.has(COPY_SOURCE) ? copyPart : uploadPart)(request)],
+  ['PUT object?uploadId', copyOrUpload(copyPart, uploadPart)],
   ['GET object?uploadId', listParts],
   ['POST object?uploadId', completeUpload],
   ['DELETE object?uploadId', abortUpload],

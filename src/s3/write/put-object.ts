@@ -46,6 +46,6 @@ export async function copyObject(request: WriteRequest): Promise<void> {
     );
   }
   const attributes = directive === 'COPY' ? { contentType, metadata } : attributesOf(headers);
-  const stamp = await write.call({ kind: 'put', key, conditions, attributes, entityTag, extents });
+  const stamp = await write.call({ kind: 'put', key, conditions, attributes, entityTag, extents, copied: true });
   await reply.sendDocument(resultDocument('CopyObjectResult', stampElements(stamp)));
 }

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { S3Error, slowDown } from '../errors.ts';
-import { MAX_XML_BYTES, STALLED_UPLOAD_MS } from './limits.ts';
+import { MAX_OPEN_BODIES, MAX_XML_BYTES, STALLED_UPLOAD_MS } from './limits.ts';
 
 const MAX_BUFFERED_BYTES = 4 * MAX_XML_BYTES;
 
@@ -8,6 +8,7 @@ const MAX_BUFFERED_BYTES = 4 * MAX_XML_BYTES;
 export class RequestBodies {
   readonly #stalledMs: number;
   #bufferedBytes = 0;
+  #uploads = 0;
 
   constructor(stalledMs = STALLED_UPLOAD_MS) {
     this.#stalledMs = stalledMs;
@@ -33,9 +34,16 @@ export class RequestBodies {
       }
     } finally {
       clearTimeout(timer);
-      // Many clients read no answer until they have sent everything, so the rest of a refused body is let through.
       request.off('readable', onChange).off('close', onChange).resume();
     }
+  }
+
+  /** Runs all of an upload, since its connection fills with its body from the moment that it arrives. */
+  async uploading(upload: () => Promise<void>): Promise<void> {
+    if (this.#uploads >= MAX_OPEN_BODIES)
+      throw slowDown(`The executor has ${MAX_OPEN_BODIES} uploads already. Try again.`);
+    this.#uploads++;
+    await upload().finally(() => this.#uploads--);
   }
 
   /** Runs `use`, which may hold this many bytes in memory. */
@@ -55,4 +63,11 @@ export class RequestBodies {
     const message = `No byte of the body came for ${this.#stalledMs / 1000} s. Nothing was kept. Send it again.`;
     return new S3Error('RequestTimeout', message, { headers: { Connection: 'close' } });
   }
+}
+
+/** Many clients read no answer until they have sent everything, so the rest of a refused body is let through. */
+export function skipBody(request: IncomingMessage, onSkipped: (bytes: number) => void): void {
+  if (request.complete) return;
+  // Node skips a body that was never read by itself, and tells no listener.
+  request.on('data', (chunk: Buffer) => onSkipped(chunk.length)).read();
 }

@@ -14,6 +14,7 @@ import type {
 } from './folder-operations.ts';
 import { MAX_UPLOADS, MIN_PART_BYTES } from './limits.ts';
 import { type ListingMemory, weightOf } from './listing-memory.ts';
+import type { PartitionUses } from './partition-uses.ts';
 
 /** An upload's Map of parts, and a part's checksums. */
 const OVERHEAD_BYTES = 300;
@@ -53,9 +54,11 @@ export function chosenParts({ parts }: Upload, listed: ListedPart[]): Part[] {
 export class Uploads {
   readonly #byId = new Map<string, Upload>();
   readonly #memory: ListingMemory;
+  readonly #uses: PartitionUses;
   #created = 0;
 
-  constructor(memory: ListingMemory) {
+  constructor(memory: ListingMemory, uses: PartitionUses) {
+    this.#uses = uses;
     this.#memory = memory;
   }
 
@@ -87,15 +90,19 @@ export class Uploads {
   putPart(operation: ArgumentsOf<'putPart'>, nowMs: number): Part {
     const upload = this.find(operation);
     const part = { ...operation.part, size: sizeOf(operation.part.extents), modifiedMs: nowMs };
+    if (operation.copied) this.#uses.checkInUse(part.extents);
     const replaced = upload.parts.get(part.number);
     const growthBytes = weightOf(part) + (replaced === undefined ? OVERHEAD_BYTES : -weightOf(replaced));
     this.#memory.change(growthBytes);
     upload.weightBytes += growthBytes;
     upload.parts.set(part.number, part);
+    this.#uses.add(part.extents);
+    this.#uses.remove(replaced?.extents);
     return part;
   }
 
-  remove({ summary, weightBytes }: Upload): void {
+  remove({ summary, parts, weightBytes }: Upload): void {
+    for (const { extents } of parts.values()) this.#uses.remove(extents);
     this.#byId.delete(summary.uploadId);
     this.#memory.change(-weightBytes);
   }

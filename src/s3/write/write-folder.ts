@@ -9,8 +9,9 @@ import type { ArgumentsOf, Conditions, FolderOperation, ResultOf, Stamp, UploadN
 import type { WrittenFile } from './folder-operations.ts';
 import { MAX_EXTENTS, MAX_WRITE_FILES } from './limits.ts';
 import { ListingMemory, weightOf } from './listing-memory.ts';
+import { PartitionUses } from './partition-uses.ts';
 import { chosenParts, Uploads } from './uploads.ts';
-import { WRITE_FOLDER } from './write.ts';
+import { type Extent, WRITE_FOLDER } from './write.ts';
 
 export type { WrittenFile };
 
@@ -18,6 +19,8 @@ export interface FolderOptions {
   nowMs?: () => number;
   /** The sum of `listingBytes` over the other writes that this executor owns, which share one limit. */
   otherListingBytes?: () => number;
+  /** Frees partitions of this write that no object or part has any more. */
+  discard?: (extents: Extent[]) => void;
 }
 
 interface Entry extends WrittenFile {
@@ -51,7 +54,9 @@ export class WriteFolder {
   readonly #entries: Entry[];
   readonly #memory: ListingMemory;
   readonly #uploads: Uploads;
+  readonly #uses = new PartitionUses();
   readonly #nowMs: () => number;
+  readonly #discard: FolderOptions['discard'];
 
   /** An append starts with the current files. Their keys are relative to the folder, as those of `files` are. */
   constructor(initialFiles: readonly WrittenFile[] = [], options: FolderOptions = {}) {
@@ -60,7 +65,8 @@ export class WriteFolder {
     this.#entries.sort((a, b) => compareKeys(a.key, b.key));
     const initialBytes = this.#entries.reduce((sum, entry) => sum + weightOf(entry), 0);
     this.#memory = new ListingMemory(initialBytes, otherListingBytes);
-    this.#uploads = new Uploads(this.#memory);
+    this.#uploads = new Uploads(this.#memory, this.#uses);
+    this.#discard = options.discard;
     this.#nowMs = nowMs;
   }
 
@@ -82,6 +88,13 @@ export class WriteFolder {
 
   run<Op extends FolderOperation>(operation: Op): ResultOf<Op>;
   run(operation: FolderOperation): ResultOf<FolderOperation> {
+    const result = this.#run(operation);
+    const unused = this.#uses.takeUnused();
+    if (unused.length > 0) this.#discard?.(unused);
+    return result;
+  }
+
+  #run(operation: FolderOperation): ResultOf<FolderOperation> {
     // What is kept is cloned, because a key that was cut from a URL holds all of the URL in memory.
     switch (operation.kind) {
       case 'ping':
@@ -153,6 +166,7 @@ export class WriteFolder {
     const { at, entry: replaced } = this.#checkPut(key, conditions);
     const extents = mergeExtents(operation.extents);
     const size = sizeOf(extents);
+    if (operation.copied) this.#uses.checkInUse(extents);
     if (key.endsWith('/') && size > 0) {
       throw new S3Error('InvalidArgument', 'A key that ends with / marks a folder, and must be empty. Name the file.');
     }
@@ -173,6 +187,8 @@ export class WriteFolder {
     };
     this.#memory.change(weightOf(entry) - (replaced ? weightOf(replaced) : 0), upload?.weightBytes);
     this.#entries.splice(at, replaced ? 1 : 0, entry);
+    this.#uses.add(extents);
+    this.#uses.remove(replaced?.extents);
     return stampOf(entry);
   }
 
@@ -183,6 +199,7 @@ export class WriteFolder {
     if (ifMatch !== undefined && !listsEtag(ifMatch, entry)) return false;
     this.#entries.splice(at, 1);
     this.#memory.change(-weightOf(entry));
+    this.#uses.remove(entry.extents);
     return true;
   }
 

@@ -3,7 +3,7 @@ import type { DatasetRecord } from '../../../src/api/dataset-record.ts';
 import { LEASE_PREFIX, type PersistedDataset, REQUEST_ANNOTATIONS } from '../../../src/api/persisted-dataset.ts';
 import type { DatasetReport } from '../../../src/api/report.ts';
 import { DECISIONS_KEPT, DISPOSABLE_AFTER_MS, type WritesReport } from '../../../src/api/writes.ts';
-import { decideWrites, recordAhead } from '../../../src/domain/arbiter.ts';
+import { decideWrites, mayHaveMissed, recordAhead } from '../../../src/domain/arbiter.ts';
 import type { Reports } from '../../../src/domain/census.ts';
 import { findCondition } from '../../../src/domain/conditions.ts';
 import { datasetStatus } from '../../../src/domain/dataset-status.ts';
@@ -64,6 +64,22 @@ describe('the arbiter', () => {
     let record = decide({}, { proposals: [proposalOf('x')] });
     for (let count = 0; count < 2 * DECISIONS_KEPT; count++) record = decide(record, { abandon: [`${count}`] });
     expect(outcomes(record)).toEqual(['committed', ...Array<string>(DECISIONS_KEPT).fill('abandoned')]);
+  });
+
+  test.each<[string, (write: string) => Partial<WritesReport>]>([
+    ['commits', (write) => ({ proposals: [proposalOf(write)] })],
+    ['refusals', (write) => ({ abandon: [write] })],
+  ])('lets an executor that was away tell that it has forgotten some %s', (_kind, asked) => {
+    const before = decide({}, asked('seen'));
+    let record = decide(before, asked('missed'));
+    for (let count = 1; count <= DECISIONS_KEPT; count++) {
+      const last = record;
+      record = decide(last, asked(`${count}`));
+      expect(mayHaveMissed(last.decided ?? [], record.decided ?? [])).toBe(false);
+      if (count < DECISIONS_KEPT - 1) expect(mayHaveMissed(before.decided ?? [], record.decided ?? [])).toBe(false);
+    }
+    expect(record.decided?.map(({ write }) => write)).not.toContain('missed');
+    expect(mayHaveMissed(before.decided ?? [], record.decided ?? [])).toBe(true);
   });
 
   test('does not hear an executor that has yet to see the last decision', () => {

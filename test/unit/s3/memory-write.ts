@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { Problem } from '../../../src/domain/problem.ts';
 import type { ByteRange } from '../../../src/domain/range.ts';
 import { newReaderKey } from '../../../src/domain/reader-key.ts';
+import { DATA_LOST } from '../../../src/domain/written.ts';
 import type { Sink } from '../../../src/s3/bucket.ts';
 import { sliceExtents } from '../../../src/s3/write/extents.ts';
 import type { FolderOperation, ResultOf } from '../../../src/s3/write/folder-operations.ts';
@@ -17,7 +18,7 @@ function overTheWire<T>(value: T): T {
 export class MemoryWrite implements Write {
   readonly bucketName = WRITE_BUCKET_PREFIX + randomUUID();
   readonly key = newReaderKey();
-  readonly folder = new WriteFolder();
+  readonly folder = new WriteFolder([], { discard: (extents) => this.discard(extents) });
   readonly partitions = new Map<string, Buffer>();
   readonly errors: string[] = [];
   /** Bodies that are being read now. */
@@ -51,7 +52,7 @@ export class MemoryWrite implements Write {
   async read(extents: Extent[], range: ByteRange, sink: Sink): Promise<void> {
     for (const { id, start, end } of sliceExtents(extents, range)) {
       const partition = this.partitions.get(id);
-      if (partition === undefined) throw new Error('A partition was discarded while it was in use.');
+      if (partition === undefined) throw new Problem(DATA_LOST);
       await sink.write(partition.subarray(start, end));
     }
   }

@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import type { ArgumentsOf } from '../../../src/s3/write/folder-operations.ts';
 import { MAX_EXTENTS, MAX_LISTING_BYTES, MAX_UPLOADS, MAX_WRITE_FILES } from '../../../src/s3/write/limits.ts';
 import type { Extent } from '../../../src/s3/write/write.ts';
 import { WriteFolder } from '../../../src/s3/write/write-folder.ts';
@@ -60,4 +61,43 @@ it("shares its memory with the owner's other writes, and can finish and free wha
   expect(folder.files()).toMatchObject([{ key: 'a', size: 10 }]);
   folder.run({ kind: 'delete', objects: [{ key: name.key }] });
   expect(folder.listingBytes).toBe(0);
+});
+
+it("frees a partition with its last use, never one of an append's files, and refuses a copy of what it has freed", () => {
+  const freed: string[] = [];
+  const old = {
+    key: 'old',
+    size: 10,
+    etag: '',
+    entityTag,
+    modifiedMs: 0,
+    extents: [{ ...extent('old'), holders: [] }],
+  };
+  const folder = new WriteFolder([old], { discard: (extents) => freed.push(...extents.map(({ id }) => id)) });
+  const copy = (key: string, extents: Extent[]): unknown =>
+    folder.run({ kind: 'put', key: `data/${key}`, conditions: {}, attributes: {}, entityTag, extents, copied: true });
+  const remove = (...keys: string[]): unknown =>
+    folder.run({ kind: 'delete', objects: keys.map((key) => ({ key: `data/${key}` })) });
+
+  const name = createUpload(folder);
+  const partOf = (number: number): ArgumentsOf<'putPart'>['part'] => ({
+    number,
+    entityTag,
+    checksums: {},
+    extents: [extent(`part ${number}`)],
+  });
+  for (const number of [1, 2]) folder.run({ ...name, kind: 'putPart', part: partOf(number) });
+  folder.run({ ...name, kind: 'complete', parts: [partOf(1)], conditions: {} });
+  for (const key of ['a', 'b']) copy(key, [extent('part 1')]);
+  remove('a', 'old');
+  copy('new', old.extents);
+  expect(freed).toEqual(['part 2']);
+
+  remove('b', 'new');
+  expect(freed).toEqual(['part 2', 'part 1']);
+  expect(() => copy('c', [extent('part 1')])).toThrow('while it was copied');
+  expect(() => folder.run({ ...createUpload(folder), kind: 'putPart', part: partOf(1), copied: true })).toThrow(
+    'while it was copied',
+  );
+  expect(folder.files()).toEqual([]);
 });
