@@ -3,8 +3,11 @@ import { createInterface } from 'node:readline';
 import type { Clients } from './install.ts';
 
 const LOOP = `
-import json, sys, traceback
-scope, replies, sys.stdout = {}, sys.stdout, sys.stderr
+import json, os, sys, traceback
+# Native code and child processes print too, as DuckDB does its progress bar.
+scope, replies = {}, os.fdopen(os.dup(1), "w")
+os.dup2(2, 1)
+sys.stdout = sys.stderr
 for line in sys.stdin:
     statements, expression = json.loads(line)
     try:
