@@ -91,6 +91,21 @@ describe.concurrent('a Delta table', () => {
     expect(await results.rows('busy')).toEqual(rowsOf(2, 3, 4));
   });
 
+  it('keeps apart columns whose names differ only by a space', async () => {
+    const both = await duckdb.parquet('SELECT 1 AS " n", 2 AS n');
+    const older = await duckdb.parquet('SELECT 3 AS n');
+    origin.put('spaced/a.parquet', both);
+    origin.put('spaced/b.parquet', older);
+    const files = [add('a.parquet', { size: both.length }), add('b.parquet', { size: older.length })];
+    commit('spaced', 0, PROTOCOL, metaData({ n: 'integer', ' n': 'integer' }), ...files);
+    await persist('spaced', 'spaced', { transform: { sql: 'SELECT n, " n" AS spaced FROM source ORDER BY n' } });
+    await larder.waitFor('spaced', 'Ready');
+    expect(await results.rows('spaced')).toEqual([
+      { n: 2, spaced: 1 },
+      { n: 3, spaced: null },
+    ]);
+  });
+
   it('joins plain files as one parent of several, and takes columnTypes', async () => {
     await makeTable('joined');
     origin.put('names/a.csv', 'id,name\n1,one\n2,two\n');
@@ -144,6 +159,8 @@ describe.concurrent('a Delta table', () => {
     expect(await larder.read('vectors', keyOf(1))).toEqual(origin.get(`vectors/${keyOf(1)}`));
     const shown = await larder.run(['show', 'vectors']);
     expect([shown.stdout, shown.stderr]).toEqual(['', expect.stringContaining('deletion vectors')]);
+    const counted = await larder.run(['count', 'vectors']);
+    expect([counted.code, counted.stderr]).toEqual([0, expect.stringMatching(/not counted.*deletion vectors/)]);
 
     commit('vectors', 1, remove(keyOf(1), VECTOR), await written('vectors', 2));
     await larder.request('vectors', 'refresh');

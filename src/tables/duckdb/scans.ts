@@ -1,6 +1,6 @@
 import { csvScan, readableCsv } from '../csv/csv-scan.ts';
 import { jsonScan, readableJson } from '../json/json-scan.ts';
-import { type FieldNames, fieldNamesIn } from '../lake/select.ts';
+import { type FieldNames, fieldNamesIn, NO_FIELD_NAMES } from '../lake/select.ts';
 import type { LocalFile, QueryTable } from '../local-file.ts';
 import { parquetRelation } from '../parquet/parquet.ts';
 import { decodeFileProfile, type FileShape } from '../schema/profile.ts';
@@ -35,7 +35,7 @@ export async function scansOf(files: QueryTable['files'], workspace: Workspace):
 async function byFieldNames(files: LocalFile[]): Promise<Pick<Scan, 'files' | 'fieldNames'>[]> {
   const groups = new Map<string, Pick<Scan, 'files' | 'fieldNames'>>();
   for (const file of files) {
-    const fieldNames = file.partitionValues ? await fieldNamesIn(file.path) : {};
+    const fieldNames = file.partitionValues ? await fieldNamesIn(file.path) : NO_FIELD_NAMES;
     const id = JSON.stringify(fieldNames);
     const group = groups.get(id) ?? { files: [], fieldNames };
     group.files.push(file);

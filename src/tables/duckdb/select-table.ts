@@ -48,8 +48,12 @@ function plainValues(table: TableShape, { shape, files }: Scan): string[] {
 }
 
 function lakeValues({ columns, fields }: LakeShape, { shape, files, fieldNames }: Scan): string[] {
-  const projection = new Projection(fieldNames, files[0]?.key ?? '');
-  const stored = shape.columns.map(({ name, type }, index) => ({ name, type, sql: columnId(index) }));
+  const projection = new Projection(fieldNames.byId, files[0]?.key ?? '');
+  const stored = shape.columns.map(({ name, type }, index) => ({
+    name: fieldNames.columns[index] ?? name,
+    type,
+    sql: columnId(index),
+  }));
   const partitions = files.map(
     ({ partitionValues = {} }) =>
       new Map(Object.entries(partitionValues).map(([name, value]) => [name.toLowerCase(), value])),

@@ -1,12 +1,18 @@
-import { asyncBufferFromFile, parquetMetadataAsync } from 'hyparquet';
+import { asyncBufferFromFile, parquetMetadataAsync, parquetSchema } from 'hyparquet';
 import { Problem } from '../../domain/problem.ts';
 import { identifier, literal, typeName } from '../duckdb/sql-text.ts';
 import { type DataType, TEXT, UNKNOWN } from '../schema/data-type.ts';
 import { withoutIds } from './profile.ts';
 import type { LakeField, LakeType } from './table.ts';
 
-/** A Parquet file's names for its fields, by id. Empty for a file that has no ids. */
-export type FieldNames = Record<number, string>;
+/** A Parquet file's names as it has them. Those in its profile have been trimmed and made distinct. */
+export interface FieldNames {
+  columns: string[];
+  /** Of fields at any depth. Empty for a file that has no ids. */
+  byId: Record<number, string>;
+}
+
+export const NO_FIELD_NAMES: FieldNames = { columns: [], byId: {} };
 
 /** A value in a file, as SQL. */
 export interface Stored {
@@ -16,10 +22,13 @@ export interface Stored {
 }
 
 export async function fieldNamesIn(path: string): Promise<FieldNames> {
-  const { schema } = await parquetMetadataAsync(await asyncBufferFromFile(path), { geoparquet: false });
-  return Object.fromEntries(
-    schema.slice(1).flatMap(({ field_id: id, name }) => (id === undefined ? [] : [[id, name]])),
-  );
+  const footer = await parquetMetadataAsync(await asyncBufferFromFile(path), { geoparquet: false });
+  return {
+    columns: parquetSchema(footer).children.map(({ element }) => element.name),
+    byId: Object.fromEntries(
+      footer.schema.slice(1).flatMap(({ field_id: id, name }) => (id === undefined ? [] : [[id, name]])),
+    ),
+  };
 }
 
 /** Reads a table's fields from files that were written under an earlier schema. */
@@ -27,7 +36,7 @@ export class Projection {
   readonly #hasIds: boolean;
 
   constructor(
-    private readonly names: FieldNames,
+    private readonly names: FieldNames['byId'],
     /** One of the files, for messages. */
     private readonly key: string,
   ) {
@@ -38,7 +47,9 @@ export class Projection {
   field(field: LakeField, among: Stored[], depth = 0): string | undefined {
     const name = field.id !== undefined && this.#hasIds ? this.names[field.id] : field.name;
     if (name === undefined) return undefined;
-    const stored = among.find((each) => each.name === name) ?? among.find((each) => loose(each.name) === loose(name));
+    // Delta's names ignore case.
+    const stored =
+      among.find((each) => each.name === name) ?? among.find((each) => each.name.toLowerCase() === name.toLowerCase());
     return stored && this.#converted(stored, field.type, depth);
   }
 
@@ -80,9 +91,4 @@ export class Projection {
 
 function nullOf(type: LakeType): string {
   return `CAST(NULL AS ${typeName(withoutIds(type))})`;
-}
-
-/** Delta's names ignore case, and a profile has tidied those of a file. */
-function loose(name: string): string {
-  return name.trim().normalize().toLowerCase();
 }
