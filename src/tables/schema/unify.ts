@@ -38,6 +38,7 @@ function columnsInFiles(files: { key: string; profile: FileProfile }[]): ColumnI
   const inFolders = new Map<string, ColumnInFile>();
   const columnsByProfile = new Map<string, FileColumn[]>();
   const names = new Set<string>();
+  const twins = new Map<string, string>();
   for (const { key, profile } of files) {
     let columns = columnsByProfile.get(profile);
     if (!columns) {
@@ -47,6 +48,7 @@ function columnsInFiles(files: { key: string; profile: FileProfile }[]): ColumnI
       const ownNames = columns.map(({ name }) => name.toLowerCase());
       if (own[0] && ownNames.length > 0 && !ownNames.some((name) => names.has(name))) throw unrelated(own[0].key, key);
       for (const name of ownNames) names.add(name);
+      refuseSwappedTwins(key, columns, twins);
       own.push(...columns.map((column) => ({ key, column, fromText: shape.format !== 'parquet' })));
     }
     for (const column of folderColumns(key, columns)) {
@@ -55,6 +57,28 @@ function columnsInFiles(files: { key: string; profile: FileProfile }[]): ColumnI
     }
   }
   return own.length === 0 ? [] : [...own, ...inFolders.values()];
+}
+
+/**
+ * Of two columns whose names differ only in case, the second gets a suffix. Files that have them in opposite orders would
+ * have their values exchanged. `twins` holds a file for each ordered pair that has been seen.
+ */
+function refuseSwappedTwins(key: string, columns: FileColumn[], twins: Map<string, string>): void {
+  const byName = new Map(columns.map(({ name }) => [name.toLowerCase(), name]));
+  for (const { name } of columns) {
+    const second = name.replace(/_\d+$/, '');
+    const first = byName.get(second.toLowerCase());
+    if (name === second || first === undefined || first === second) continue;
+    const other = twins.get(JSON.stringify([second, first]));
+    if (other !== undefined) {
+      throw Problem.stalled(
+        'SchemaMismatch',
+        `Columns "${first}" and "${second}" differ only in case, and ${other} and ${key} have them in opposite ` +
+          'orders. Rename one in the files, or leave files out with spec.source.include.',
+      );
+    }
+    twins.set(JSON.stringify([first, second]), key);
+  }
 }
 
 function unifyColumn(seen: ColumnInFile[], declaredType: string | undefined, shownAnywhere: Evidence): TableColumn {

@@ -79,6 +79,15 @@ it('refuses files that have no column in common', async () => {
   await expect(rig.read({ 'a.csv': 'x\n1\n', 'b.csv': 'y\n1\n' })).rejects.toThrow(/b\.csv has no column in common/);
 });
 
+it('refuses files whose columns differ only in case and come in opposite orders', async () => {
+  const first = { 'a.jsonl': '{"userId":1,"userid":2}' };
+  const { rows } = await rig.read({ ...first, 'b.jsonl': '{"n":0,"userId":3,"userid":4}' });
+  expect(rows.map(({ userId }) => userId)).toEqual(['1', '3']);
+  await expect(rig.read({ ...first, 'b.jsonl': '{"userid":4,"userId":3}' })).rejects.toThrow(
+    /"userid" and "userId" differ only in case, and a\.jsonl and b\.jsonl have them in opposite orders/,
+  );
+});
+
 it("keeps a table's profile when a file that fits is added", async () => {
   const files = { 'k=1/a.csv': 'n,d\n1.5,13/01/2025\n' };
   const grown = await rig.table({ ...files, 'k=2/a.csv': 'D,N\n01/02/2025,2\n', 'k=3/a.csv': 'n\n3.25\n' });
