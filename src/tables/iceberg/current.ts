@@ -4,8 +4,9 @@ import { type Metadata, readMetadata } from './metadata.ts';
 
 export const VERSION_HINT = 'metadata/version-hint.text';
 
-/** A table with no catalog has `v7.metadata.json`. A catalog's has `00007-UUID.metadata.json`. */
-const NAME = /^metadata\/(?:v(\d+)|(\d+)-[\da-f-]{36})(?:\.gz)?\.metadata\.json(?:\.gz)?$/;
+/** A table with no catalog has `v7.metadata.json`. A catalog's has `00007-UUID.metadata.json`, or a `v` too. */
+const NAME = /^metadata\/(?:v(\d+)|v?(\d+)-[\da-f-]{36})(?:\.gz|\.gzip)?\.metadata\.json(?:\.gz)?$/;
+const ANY_NAME = /^metadata\/[^/.][^/]*\.metadata\.json(\.gz)?$/;
 const MAX_CANDIDATES = 16;
 
 interface Numbered extends ListedFile {
@@ -31,15 +32,32 @@ export async function currentMetadata(folder: Folder): Promise<Metadata> {
     return readMetadata(folder, `metadata/${hint.includes('.metadata.json') ? hint : `${hint}.metadata.json`}`);
   }
 
+  if (files.length === 0) {
+    throw new Unsupported(
+      `has no metadata file with a number in its name. Write the current one's name in ${VERSION_HINT}`,
+    );
+  }
   const read: (Numbered & Metadata)[] = [];
   for (const file of candidatesAmong(files)) read.push({ ...file, ...(await readMetadata(folder, file.key)) });
-  const [last, rival] = read.filter((each) => !read.some((other) => follows(other, each)));
+  const [last, numberedRival] = read.filter((each) => !read.some((other) => follows(other, each)));
+  // With no catalog, a file that has no number is a commit that has yet to be renamed, or has lost.
+  const rival = numberedRival ?? (last?.ofCatalog ? await unnumberedAfter(folder, last) : undefined);
   if (last && !rival) return last;
-  const [one, other] = last && rival ? [last, rival] : read;
+  const [one, other]: Metadata[] = last && rival ? [last, rival] : read;
   throw new Unsupported(
     `has competing metadata files, ${one?.key ?? ''} and ${other?.key ?? ''}, and only its catalog knows which is ` +
       `current. Remove the other, or write the current one's name in ${VERSION_HINT}`,
   );
+}
+
+/** Some writers give no number to the files that they add to a catalog's table. */
+async function unnumberedAfter(folder: Folder, { updatedMs }: Metadata): Promise<Metadata | undefined> {
+  const unnumbered = folder.under('metadata/').filter(({ key }) => ANY_NAME.test(key) && !NAME.test(key));
+  for (const { key } of unnumbered.sort((a, b) => b.modifiedMs - a.modifiedMs).slice(0, MAX_CANDIDATES)) {
+    const metadata = await readMetadata(folder, key);
+    if (metadata.updatedMs > updatedMs) return metadata;
+  }
+  return undefined;
 }
 
 /**

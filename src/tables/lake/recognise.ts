@@ -10,7 +10,9 @@ export interface FoundTable {
 const MARKS: [TableFormat, RegExp][] = [
   ['Hudi', /(?<=^|\/)\.hoodie(\/hoodie\.properties|_partition_metadata(\.\w+)?)$/],
   ['Delta', /(?<=^|\/)_delta_log\/\d{20}\.(json|checkpoint\.([\w.-]+\.)?(parquet|json))$/],
-  ['Iceberg', /(?<=^|\/)metadata\/(v\d+|\d+-[\da-f-]{36})(\.gz)?\.metadata\.json(\.gz)?$/],
+  ['Iceberg', /(?<=^|\/)metadata\/(v\d+|v?\d+-[\da-f-]{36})(\.gz|\.gzip)?\.metadata\.json(\.gz)?$/],
+  // A manifest list shows a table whose writer names its metadata files in another way.
+  ['Iceberg', /(?<=^|\/)metadata\/snap-\d+-[^/]*\.avro$/],
 ];
 
 /** Globs for the files of a log, from the table's folder. */
@@ -23,7 +25,7 @@ export const LOG_GLOBS = {
 /** The tables that these files show, outermost first. */
 export function tablesIn(files: readonly { key: string }[]): FoundTable[] {
   const formats = new Map<string, TableFormat>();
-  const candidates = files.filter(({ key }) => /_delta_log\/|\.metadata\.json|\.hoodie/.test(key));
+  const candidates = files.filter(({ key }) => /_delta_log\/|metadata\/|\.hoodie/.test(key));
   for (const [format, mark] of MARKS) {
     for (const { key } of candidates) {
       const at = key.search(mark);

@@ -1,4 +1,4 @@
-import { deflateRawSync } from 'node:zlib';
+import { deflateRawSync, gzipSync } from 'node:zlib';
 import avsc, { type Schema } from 'avsc';
 import { describe, expect, it } from 'vitest';
 import { dataFiles, type Files, liveKeys, pin, refusalOf } from './memory-folder.ts';
@@ -150,11 +150,17 @@ describe("an Iceberg table's current metadata file", () => {
   const named = (number: number, writer = 0): string => `metadata/${stem(number, writer)}.metadata.json`;
   const plain = (number: number): string => `metadata/v${number}.metadata.json`;
   const HINT = 'metadata/version-hint.text';
+  const BARE = 'metadata/40a083e8-7026-4e79-81be-64bd76c43a11.metadata.json';
 
   it.each<[string, Files]>([
     ['the one with the highest number', { [plain(9)]: A, [plain(10)]: B }],
     ['a later one than a hint that has fallen behind', { [plain(1)]: A, [plain(2)]: B, [HINT]: '1\n' }],
     ['the one that a hint names', { [named(1)]: B, [named(1, 1)]: A, [named(2)]: A, [HINT]: stem(1) }],
+    ['one that has a v before its number', { [named(1)]: A, [`metadata/v${stem(2)}.metadata.json`]: B }],
+    ['one that is marked as gzip', { [plain(1)]: A, 'metadata/v2.gzip.metadata.json': gzipSync(B) }],
+    ['not a commit that has yet to be renamed', { [plain(1)]: B, [BARE]: metadata('a', { 'last-updated-ms': 2 }) }],
+    ['not an older one with no number', { [named(1)]: B, [BARE]: metadata('a', { 'last-updated-ms': 0 }) }],
+    ['one with no number that a hint names', { 'metadata/snap-1-0-x.avro': '', [BARE]: B, [HINT]: BARE.slice(9) }],
     ['the one after a commit that lost', { [named(1)]: A, [named(1, 1)]: A, [named(2)]: B }],
     [
       "a catalog's, once it has taken the table over",
@@ -165,6 +171,7 @@ describe("an Iceberg table's current metadata file", () => {
   });
 
   it.each<[string, Files]>([
+    ['a later one has no number', { [named(0)]: A, [BARE]: metadata('b', { 'last-updated-ms': 2 }) }],
     ['two commits have the highest number', { [named(0)]: A, [named(1)]: A, [named(1, 1)]: B }],
     [
       'the table was dropped and made again',
@@ -172,5 +179,10 @@ describe("an Iceberg table's current metadata file", () => {
     ],
   ])('is not guessed when %s', async (_what, log) => {
     expect(await refusalOf({ ...DATA, ...log })).toMatch(/competing metadata files.*version-hint\.text/);
+  });
+
+  it('is not guessed when none has a number', async () => {
+    const log = { 'metadata/snap-1-0-x.avro': '', [BARE]: B };
+    expect(await refusalOf({ ...DATA, ...log })).toMatch(/no metadata file with a number.*version-hint\.text/);
   });
 });
