@@ -97,7 +97,9 @@ export class Bucket {
     const { bucket } = this.access;
     const cause = messageOf(error).replace(/\.$/, '');
     const message = `s3://${bucket}/${key} cannot be read: ${cause}. Try again, or see: larder describe ${bucket}`;
-    if (error instanceof Error && error.name === 'PreconditionFailed') return new SnapshotOutdated(message, error);
+    // Only listed files are read, so one that is missing has gone with a refresh.
+    if (error instanceof Error && ['PreconditionFailed', 'NoSuchKey'].includes(error.name))
+      return new SnapshotOutdated(message, error);
     return Problem.transient('ReadFailed', message, error);
   }
 }
