@@ -6,6 +6,7 @@ import type { LocalFile } from '../../tables/local-file.ts';
 import { previewTable } from '../../transform/inspect.ts';
 import type { Preview } from '../../transform/tasks.ts';
 import type { BucketFile } from './bucket.ts';
+import { refuseServedFormat } from './other-format.ts';
 import { rangesOfFirstRows, readFooter } from './parquet-footer.ts';
 import { download, wholeOf, withScratch } from './scratch.ts';
 import { isParquet, leadingFiles, strayFile, type Table } from './table.ts';
@@ -20,6 +21,7 @@ type Fetch = (file: BucketFile, path: string) => Promise<void>;
 /** The table's columns and its first rows, from as little of it as will give them. */
 export async function firstRows(name: string, table: Table, rows: number): Promise<Preview> {
   const stray = strayFile(table);
+  if (stray) await refuseServedFormat(table.bucket, stray);
   if (stray ?? (table.files.length === 0 && !table.lake)) {
     const cause = stray ? `${stray.key} is not Parquet, CSV or JSON by its extension` : 'it has no file with rows';
     throw Problem.stalled('NotATable', `"${name}" is not a table: ${cause}. Persist it with --include or --format.`);

@@ -3,6 +3,7 @@ import { type FileMetaData, parquetMetadataAsync, type RowGroup } from 'hyparque
 import { messageOf, Problem } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
 import type { Bucket, BucketFile } from './bucket.ts';
+import { refuseServedFormat } from './other-format.ts';
 
 /** Enough for most footers. A longer one takes a second read. */
 const FIRST_READ_BYTES = 64 * 1024;
@@ -19,6 +20,7 @@ export async function readFooter(bucket: Bucket, file: BucketFile): Promise<File
     return await parquetMetadataAsync({ byteLength: file.sizeBytes, slice }, options);
   } catch (error) {
     if (error instanceof Problem) throw error;
+    await refuseServedFormat(bucket, file);
     const remedy = 'Mend it, or leave it out with --include.';
     throw Problem.stalled(
       'UnreadableInput',

@@ -5,6 +5,7 @@ import { countRows } from '../../transform/inspect.ts';
 import { counted } from '../terminal/output.ts';
 import { startProgress } from '../terminal/progress.ts';
 import type { BucketFile } from './bucket.ts';
+import { refuseServedFormat } from './other-format.ts';
 import { readFooter } from './parquet-footer.ts';
 import { download, wholeOf, withScratch } from './scratch.ts';
 import { isParquet, leadingFiles, strayFile, type Table } from './table.ts';
@@ -18,7 +19,9 @@ export async function countTableRows(table: Table): Promise<number | undefined> 
   const { files, options } = table;
   // A transform takes `.txt` for CSV because it was asked for a table. Unasked, such files are more often prose.
   const prose = options.format === 'auto' && files.some(({ key }) => extensionOf(key) === 'txt');
-  if ((files.length === 0 && !table.lake) || prose || strayFile(table)) return undefined;
+  const stray = strayFile(table);
+  if (stray) await refuseServedFormat(table.bucket, stray);
+  if ((files.length === 0 && !table.lake) || prose || stray) return undefined;
 
   const progress = startProgress();
   try {
