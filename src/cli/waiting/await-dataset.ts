@@ -13,6 +13,8 @@ export interface Goal {
   timeoutMs: number | undefined;
   /** For a goal that a stalled dataset can still reach. */
   leastGraceMs?: number;
+  /** A reason for being Stalled that does not hold up this goal at all. */
+  harmless?: string | undefined;
   progress?: Progress;
 }
 
@@ -33,7 +35,7 @@ export async function awaitDataset(view: RuntimeView, start: PersistedDataset, g
     if (isObserved(dataset) && goal.reached(dataset)) return dataset;
 
     const { cached = 0, total = 0 } = dataset.status?.partitions ?? {};
-    const obstacle = obstacleOf(dataset);
+    const obstacle = obstacleOf(dataset, goal.harmless);
     const state = `${obstacle?.reason ?? ''} ${cached}`;
     if (state !== standing.state) standing = { state, sinceMs: Date.now() };
     if (obstacle && Date.now() - standing.sinceMs >= Math.max(obstacle.graceMs, goal.leastGraceMs ?? 0)) {

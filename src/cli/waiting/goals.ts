@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { type PersistedDataset, REQUEST_ANNOTATIONS, type Requests } from '../../api/persisted-dataset.ts';
 import type { Runtime, RuntimeView } from '../../control/runtime.ts';
 import { findCondition, timestamp } from '../../domain/conditions.ts';
+import { UNSUPPORTED_TABLE } from '../../tables/lake/pin.ts';
 import { startProgress } from '../terminal/progress.ts';
 import { awaitDataset, type Goal } from './await-dataset.ts';
 import { FAULT_GRACE_MS, holds } from './obstacle.ts';
@@ -53,7 +54,9 @@ export function untilHandled(
   const reached = (now: PersistedDataset): boolean =>
     asked(now) !== asked(before) && now.status?.handled?.[kind] === asked(now);
   const leastGraceMs = kind === 'clear' ? FAULT_GRACE_MS : 0;
-  return withProgress(view, before, { phrase: PHRASES[kind], reached, timeoutMs, leastGraceMs });
+  // The files of a table whose rows cannot be read are listed and loaded all the same, however long that takes.
+  const harmless = before.spec.transform ? undefined : UNSUPPORTED_TABLE;
+  return withProgress(view, before, { phrase: PHRASES[kind], reached, timeoutMs, leastGraceMs, harmless });
 }
 
 export async function request(

@@ -30,13 +30,14 @@ export function holds(dataset: PersistedDataset, type: string): boolean {
   return findCondition(dataset, type)?.status === 'True';
 }
 
-export function obstacleOf(dataset: PersistedDataset): Obstacle | undefined {
+/** `harmless` is a reason for being Stalled that does not stand in the caller's way. */
+export function obstacleOf(dataset: PersistedDataset, harmless?: string): Obstacle | undefined {
   if (!isObserved(dataset)) {
     const message = "Nothing has acted on its spec. Check that Larder's operator runs, and watches this namespace.";
     return { reason: 'NotObserved', message, graceMs: UNOBSERVED_GRACE_MS };
   }
   const stalled = findCondition(dataset, 'Stalled');
-  if (stalled?.status === 'True') return { ...stalled, graceMs: STALLED_GRACE_MS };
+  if (stalled?.status === 'True' && stalled.reason !== harmless) return { ...stalled, graceMs: STALLED_GRACE_MS };
   const ready = findCondition(dataset, 'Ready');
   if (ready?.reason === SERVING_FROM_CACHE) {
     return { reason: 'SourceUnavailable', message: ready.message, graceMs: FAULT_GRACE_MS };
