@@ -7,7 +7,7 @@ import { SnapshotOutdated } from '../../domain/problem.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
 import type { Retention } from '../../storage/block-manager.ts';
 import type { Storage } from '../../storage/storage.ts';
-import type { Lanes } from '../read/lanes.ts';
+import type { SliceBudget } from '../read/slice-budget.ts';
 import { Loader } from '../read/loader.ts';
 import { ObjectReader } from '../read/object-reader.ts';
 import { PartitionReader } from '../read/partition-reader.ts';
@@ -31,7 +31,7 @@ export interface ExecutorContext {
   readonly log: Logger;
   readonly storage: Storage;
   readonly services: Services;
-  readonly lanes: Lanes;
+  readonly sliceBudget: SliceBudget;
   readonly repairThrottle: RepairThrottle;
   /** Ranges being fetched, which `Load` counts, and the weight of background tasks, which `Backlog` counts. */
   readonly inFlight: { runs: number; background: number };
@@ -78,7 +78,7 @@ export class Dataset {
       this.coordinator,
       this.writes.follower,
       new VersionGuard(state, this.coordinator, checkpoint, failing),
-      new ObjectReader(state, this.partitions, this.#lineage, limits.lanes),
+      new ObjectReader(state, this.partitions, this.#lineage, limits.sliceBudget),
     );
   }
 

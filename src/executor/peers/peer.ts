@@ -18,7 +18,7 @@ import {
 import { SliceClient } from './slice-client.ts';
 
 const HEARTBEAT_TIMEOUT_MS = 3000;
-/** Reads avoid a silent peer at once. Its listings and queries, which are costly to restart, stay with it for this long. */
+/** How long a silent peer keeps its listings and queries, which are costly to restart. Reads avoid it at once. */
 const PRESENT_MS = 3000;
 
 /** Another executor of the cluster: what it last reported, whether it answers, and calls to it. */

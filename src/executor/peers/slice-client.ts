@@ -15,7 +15,7 @@ import {
 } from './protocol.ts';
 
 const TIMEOUT_MS = 15_000;
-/** A peer that is silent is probed after one or two of these. With the probe, a frozen one costs under a second. */
+/** How often a peer that owes a reply is checked for silence. A frozen one then delays a read by under a second. */
 const WATCH_MS = 150;
 const PROBE_TIMEOUT_MS = 600;
 /** For slices that the peer holds, which it sends at once. */
@@ -48,7 +48,7 @@ export interface PeerSlice extends Slice {
 /** Fetches slices from one peer. Each is a request of its own, so a read can go on from another copy at any point. */
 export class SliceClient {
   readonly #address: Address;
-  /** One for each kind of request, so that none waits behind slower ones, or behind those that are waiting for it. */
+  /** Each kind of request has its own connections. In one pool, slow loads could starve the requests that they need. */
   readonly #pools = new Map<string, SocketPool>();
   #waiting = 0;
   #heardAtMs = 0;
@@ -144,7 +144,7 @@ export class SliceClient {
         PROBE_TIMEOUT_MS,
         this.#get(this.#pool('probe', 1), ROUTES.healthz, 0).then((reply) => reply.release()),
       );
-      // If the deadline itself came late, it was this process that stood still.
+      // A timer that fired late shows that this process was paused, which is no fault of the peer's.
       const heldUp = Date.now() - startedAtMs > PROBE_TIMEOUT_MS + WATCH_MS;
       if (answered === LATE && !heldUp && this.#heardAtMs < startedAtMs) throw new Error('no answer to a probe');
     } catch (error) {

@@ -6,13 +6,13 @@ import type { Partition, Snapshot } from '../../domain/snapshot.ts';
 import type { Sink, StoredObject } from '../../s3/bucket.ts';
 import type { LineageReader } from '../recompute/lineage-reader.ts';
 import type { Uses } from '../snapshots/state.ts';
-import type { Lane, Lanes } from './lanes.ts';
+import type { SliceAllowance, SliceBudget } from './slice-budget.ts';
 import type { PartitionReader, ServedSlice } from './partition-reader.ts';
 
 interface Response {
   snapshot: Snapshot;
   sink: Sink;
-  lane: Lane;
+  allowance: SliceAllowance;
   /** The slowest place that any byte has come from. Undefined until one has been sent. */
   from?: ServedFrom;
   /** The load of the file's next partition, which is started early when the current one came from lineage. */
@@ -28,13 +28,13 @@ export class ObjectReader {
     private readonly state: Uses<'outdated' | 'activity' | 'pins' | 'metrics' | 'meter'>,
     private readonly partitions: PartitionReader,
     private readonly lineage: LineageReader,
-    private readonly lanes: Lanes,
+    private readonly sliceBudget: SliceBudget,
   ) {}
 
   async read(snapshot: Snapshot, object: StoredObject, range: ByteRange, sink: Sink): Promise<void> {
     const { activity, meter, metrics, uid } = this.state;
     const startedAt = performance.now();
-    const response: Response = { snapshot, sink, lane: this.lanes.enter() };
+    const response: Response = { snapshot, sink, allowance: this.sliceBudget.enter() };
     try {
       const spans = snapshot.spans(object.key, range);
       for (const [at, span] of spans.entries()) await this.#send(response, span, spans[at + 1]?.partition);
@@ -42,7 +42,7 @@ export class ObjectReader {
       if (error instanceof SnapshotOutdated) this.state.outdated.found(object);
       throw error;
     } finally {
-      response.lane.leave();
+      response.allowance.leave();
       if (response.from !== undefined) {
         activity.touch();
         meter.reads[response.from]++;
@@ -56,10 +56,10 @@ export class ObjectReader {
     { partition, start, end }: ByteRange & { partition: Partition },
     next?: Partition,
   ): Promise<void> {
-    const { snapshot, lane } = response;
+    const { snapshot, allowance } = response;
     const { pins } = this.state;
     const fetch = (offset: number): Promise<ServedSlice | undefined> => {
-      const length = sliceBytes(offset, end, lane.sliceBytes(end - offset));
+      const length = sliceBytes(offset, end, allowance.sliceBytes(end - offset));
       this.state.activity.touch();
       return this.partitions.slice({ snapshot, partition, offset, length, more: offset + length < end });
     };
@@ -77,7 +77,7 @@ export class ObjectReader {
           return;
         }
         offset += slice.bytes.length;
-        if (lane.wide && offset < end) (ahead = fetch(offset)).catch(() => undefined);
+        if (allowance.wide && offset < end) (ahead = fetch(offset)).catch(() => undefined);
         // A load runs ahead of its reader, so later slices come from a tier. In metrics they still count as from the source.
         cold ||= slice.from === 'source' || (loadedAhead !== undefined && (await loadedAhead));
         if (cold && next) response.loadingAhead ??= this.#loadAhead(snapshot, next);

@@ -5,10 +5,10 @@ export class RepairThrottle {
   bytesPerSecond = Infinity;
   #paidUntil = 0;
 
-  /** Waits until these bytes are paid for, or `isUrgent` says that a reader is waiting too. */
+  /** Waits as long as these bytes take at the allowed rate, or until `isUrgent` says that a reader needs the load. */
   async pay(bytes: number, isUrgent: () => boolean): Promise<void> {
     if (isUrgent()) return;
-    // The time that fetching them took counts towards the payment.
+    // Up to one step of the time that fetching them took is deducted from the wait.
     const until = Math.max(this.#paidUntil, performance.now() - STEP_MS) + (bytes / this.bytesPerSecond) * 1000;
     this.#paidUntil = until;
     while (performance.now() < until && !isUrgent()) {

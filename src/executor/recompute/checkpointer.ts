@@ -138,7 +138,8 @@ export class Checkpointer {
 
   async #write(known: Known, snapshot: Snapshot, turn: CheckpointRound): Promise<void> {
     const { id } = snapshot.header;
-    // A write goes on past an unreadable file for the sake of the next try, which a replaced snapshot will not have.
+    // After an unreadable file the others are still written, so that a retry has less to do. A snapshot that has been
+    // replaced gets no retry, so its write is aborted.
     const futile = new AbortController();
     const isReplaced = (): boolean => this.state.snapshot?.header.id !== id;
     let lacksFile = false;
@@ -172,7 +173,7 @@ export class Checkpointer {
     try {
       yield* turn.readFile(snapshot, key);
     } catch (error) {
-      // It may have been another executor that asked the source.
+      // If a peer made the request that failed, this executor has no record of the failure yet.
       if (file && error instanceof Problem && error.stalled && !turn.failing.has(file))
         turn.failing.failed(file, error);
       throw error;
@@ -211,7 +212,7 @@ export class Checkpointer {
     const before = known.failure;
     const wasDamaged = before?.problem.reason === DAMAGED;
     const failure = nextFailure(before, error, snapshotId);
-    // A failure to mend does not hide the damage.
+    // If rewriting a damaged checkpoint fails, the status goes on reporting the damage.
     if (wasDamaged) failure.problem = before.problem;
     if (failure.problem.reason === DAMAGED) failure.retryAtMs = Math.max(failure.retryAtMs, Date.now() + MEND_AFTER_MS);
     // Reads that fail between two tries do not put off the next, unless they are the first to find damage.

@@ -112,7 +112,7 @@ export class FailingFiles {
     }
   }
 
-  /** If the source has been listed since the file was first missed, and lists it the same, listing again is no use. */
+  /** A file that a newer listing shows unchanged and that still cannot be read is reported, since no refresh will help. */
   #explainOutdated(file: SnapshotFile, error: SnapshotOutdated): Problem {
     this.#current();
     const first = this.#outdated.get(file.key) ?? { file, atMs: Date.now() };

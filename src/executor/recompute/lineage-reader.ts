@@ -23,7 +23,7 @@ export class LineageReader {
     private readonly wasCached: (snapshot: Snapshot, partition: Partition) => boolean,
   ) {}
 
-  /** A chunk is good until the next is asked for. `counts` is true for one range of each load, which counts a recompute. */
+  /** A chunk is good until the next is asked for. A load sets `counts` for one range only, so a recompute counts once. */
   async *read(
     snapshot: Snapshot,
     partition: Partition,

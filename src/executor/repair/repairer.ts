@@ -22,7 +22,7 @@ export class Repairer {
   #table: { snapshot: Snapshot; replication: number; table: PlacementTable } | undefined;
   #unused: { encoded: string; marks: Uint8Array } | undefined;
   /** The inputs of the last plan, if it had nothing to do. While they stay the same, there is no need to plan again. */
-  #restingOn: unknown[] = [];
+  #idlePlanInputs: unknown[] = [];
   readonly #pulls: Backlog;
   readonly #loads: Backlog;
   readonly #conversions: Backlog;
@@ -71,7 +71,7 @@ export class Repairer {
   }
 
   stop(): void {
-    this.#restingOn = [];
+    this.#idlePlanInputs = [];
     for (const backlog of [this.#pulls, this.#loads, this.#conversions]) backlog.replace([], () => Promise.resolve());
   }
 
@@ -101,7 +101,11 @@ export class Repairer {
       view.irreplaceable,
       ...peers,
     ];
-    if (inputs.length === this.#restingOn.length && inputs.every((input, at) => input === this.#restingOn[at])) return;
+    if (
+      inputs.length === this.#idlePlanInputs.length &&
+      inputs.every((input, at) => input === this.#idlePlanInputs[at])
+    )
+      return;
 
     const plan = planRepair(view);
     const at = (indexes: number[]): Partition[] => indexes.flatMap((index) => snapshot.partitions[index] ?? []);
@@ -121,7 +125,7 @@ export class Repairer {
     this.settled =
       plan.pull.length + (view.irreplaceable ? 0 : misfits.length) + (view.draining ? plan.leave.length : 0) === 0;
     if (view.fill && plan.unfilled + plan.pull.length === 0) activity.markFilled(entry.requests.fill);
-    this.#restingOn = this.settled && misfits.length + plan.leave.length + plan.unfilled === 0 ? inputs : [];
+    this.#idlePlanInputs = this.settled && misfits.length + plan.leave.length + plan.unfilled === 0 ? inputs : [];
   }
 
   #view(inventory: Inventory): RepairView {
@@ -159,8 +163,8 @@ export class Repairer {
   }
 
   /**
-   * None is left out beside a peer that waits for all to be loaded: one of a release that knows no tables, or one that
-   * got the header from such a peer, without this field.
+   * The partitions that eager loading skips, because the table's version does not use them. Nothing is skipped while a
+   * peer expects all to be loaded: one of an older release, or one that got the snapshot's header from such a peer.
    */
   #unusedIn({ header }: Snapshot): Uint8Array | undefined {
     const encoded = header.tableFolder?.unused;

@@ -9,7 +9,7 @@ import { createTransformEngine } from '../../transform/create-engine.ts';
 import type { ExecutorContext } from '../dataset/dataset.ts';
 import { ExecutorMetrics } from '../metrics/metrics.ts';
 import { Membership } from '../peers/membership.ts';
-import { Lanes } from '../read/lanes.ts';
+import { SliceBudget } from '../read/slice-budget.ts';
 import { RepairThrottle } from '../read/repair-throttle.ts';
 import { CatalogTracker } from './catalog-tracker.ts';
 import { Datasets } from './datasets.ts';
@@ -77,7 +77,7 @@ export async function startExecutor(options: ExecutorOptions): Promise<{ stop():
       tierSizes: () => (datasets.catalog ?? catalogs.latest)?.settings ?? { memoryBytes: 0, diskBytes: 0 },
       wake: () => loop.wake(),
     },
-    lanes: new Lanes(),
+    sliceBudget: new SliceBudget(),
     repairThrottle: new RepairThrottle(),
     inFlight: { runs: 0, background: 0 },
   };

@@ -4,7 +4,7 @@ import type { Uses } from './state.ts';
 
 export type FileVersion = Pick<SnapshotFile, 'key' | 'etag'>;
 
-/** Reports go out every second, so they name only so many. Another executor finds the rest for itself. */
+/** The most files that one report names, to keep it small. A peer learns of the others when it reads them. */
 const MAX_REPORTED = 64;
 
 /** The files of the current snapshot that have been found changed or gone. Each new listing starts it afresh. */

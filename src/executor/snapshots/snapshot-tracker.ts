@@ -13,7 +13,7 @@ import type { Uses } from './state.ts';
 export class SnapshotTracker {
   /** When the snapshot in use, or its latest header, arrived here. */
   adoptedAtMs = 0;
-  /** Of any snapshot of this source that has been here, which for a written dataset is its commit's number. */
+  /** The highest sequence number that this executor has seen for the source. For a written dataset, a commit's number. */
   highestSequence = 0;
   #current: Snapshot | undefined;
   readonly #file: StoredJson;

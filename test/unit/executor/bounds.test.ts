@@ -1,20 +1,20 @@
 import { afterEach, expect, test, vi } from 'vitest';
-import { Lanes } from '../../../src/executor/read/lanes.ts';
+import { SliceBudget } from '../../../src/executor/read/slice-budget.ts';
 import { RepairThrottle } from '../../../src/executor/read/repair-throttle.ts';
 
 const MIB = 2 ** 20;
 
 afterEach(() => void vi.useRealTimers());
 
-test('the slices of 4,096 responses that never end add up to about 100 MiB, and their lanes come back', () => {
-  const lanes = new Lanes();
+test('the slices of 4,096 responses that never end add up to about 100 MiB, and their allowances come back', () => {
+  const sliceBudget = new SliceBudget();
   const stalled = Array.from({ length: 4096 }, () => {
-    const lane = lanes.enter();
-    return { lane, heldBytes: lane.sliceBytes(64 * MIB) * (lane.wide ? 2 : 1) };
+    const allowance = sliceBudget.enter();
+    return { allowance, heldBytes: allowance.sliceBytes(64 * MIB) * (allowance.wide ? 2 : 1) };
   });
   expect(stalled.reduce((sum, { heldBytes }) => sum + heldBytes, 0)).toBeLessThan(128 * MIB);
-  for (const { lane } of stalled) lane.leave();
-  expect(lanes.enter().sliceBytes(64 * MIB)).toBeGreaterThan(MIB - 100);
+  for (const { allowance } of stalled) allowance.leave();
+  expect(sliceBudget.enter().sliceBytes(64 * MIB)).toBeGreaterThan(MIB - 100);
 });
 
 test('repairs together keep to the rate, but do not hold up a reader', async () => {

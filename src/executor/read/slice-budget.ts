@@ -1,7 +1,7 @@
 import { BLOCK_BYTES } from '../../domain/blocks.ts';
 import { SMALL_SLICE_BYTES } from '../../storage/tier.ts';
 
-const WIDE_LANES = 12;
+const MAX_WIDE_RESPONSES = 12;
 const NARROW_TOTAL_BYTES = 16 * 2 ** 20;
 const MIN_SLICE_BYTES = 16 * 1024;
 
@@ -9,32 +9,32 @@ const MIN_SLICE_BYTES = 16 * 1024;
  * Bounds the memory that responses hold, however many readers stop reading. A few get whole blocks and read one ahead.
  * The rest get slices that shrink as their number grows.
  */
-export class Lanes {
+export class SliceBudget {
   #responses = 0;
   #wide = 0;
 
-  enter(): Lane {
+  enter(): SliceAllowance {
     this.#responses++;
-    const lane: Lane = {
+    const allowance: SliceAllowance = {
       wide: false,
       sliceBytes: (remainingBytes) => {
-        if (!lane.wide && remainingBytes > SMALL_SLICE_BYTES && this.#wide < WIDE_LANES) {
-          lane.wide = true;
+        if (!allowance.wide && remainingBytes > SMALL_SLICE_BYTES && this.#wide < MAX_WIDE_RESPONSES) {
+          allowance.wide = true;
           this.#wide++;
         }
-        if (lane.wide) return BLOCK_BYTES;
+        if (allowance.wide) return BLOCK_BYTES;
         return Math.max(MIN_SLICE_BYTES, Math.min(SMALL_SLICE_BYTES, Math.floor(NARROW_TOTAL_BYTES / this.#responses)));
       },
       leave: () => {
         this.#responses--;
-        if (lane.wide) this.#wide--;
+        if (allowance.wide) this.#wide--;
       },
     };
-    return lane;
+    return allowance;
   }
 }
 
-export interface Lane {
+export interface SliceAllowance {
   wide: boolean;
   sliceBytes(remainingBytes: number): number;
   leave(): void;
