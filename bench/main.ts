@@ -6,6 +6,7 @@ import { faults } from './sections/faults.ts';
 import { files } from './sections/files.ts';
 import { levels } from './sections/levels.ts';
 import { memory } from './sections/memory.ts';
+import { persisting } from './sections/persisting.ts';
 import { placement } from './sections/placement.ts';
 import { serving } from './sections/serving.ts';
 import { spark } from './sections/spark.ts';
@@ -16,6 +17,7 @@ const SECTIONS = new Map(
     serving,
     cold,
     spark,
+    persisting,
     faults,
     levels,
     memory,

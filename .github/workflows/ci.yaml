@@ -42,3 +42,16 @@ jobs:
       - run: npm run generate:check
       - run: helm lint charts/larder
       - run: npm run test:system -- test/system/packaging.test.ts test/system/start.test.ts test/system/release
+
+  python:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: 20, cache: npm }
+      - uses: actions/setup-python@v5
+        with: { python-version: '3.11' }
+      - uses: actions/setup-java@v4
+        with: { distribution: temurin, java-version: 17 }
+      - run: npm run test:python
