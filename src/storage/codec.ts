@@ -1,17 +1,30 @@
+import { once } from 'node:events';
 import { promisify } from 'node:util';
-import { constants, zstdCompress, zstdDecompress, type ZstdOptions } from 'node:zlib';
+import { constants, createZstdCompress, zstdDecompress, type ZstdOptions } from 'node:zlib';
 import pLimit from 'p-limit';
 import { CorruptBlock, owned, type Slice, withSlice } from './tier.ts';
 
 /** Each call has its context and output from the start, also while it waits for one of the process's few threads. */
 const fewAtOnce = pLimit(3);
-const compress = (raw: Buffer, options: ZstdOptions): Promise<Buffer> =>
-  fewAtOnce(promisify(zstdCompress), raw, options);
+const compress = (raw: Buffer, options: ZstdOptions): Promise<Buffer> => fewAtOnce(compressInOnePass, raw, options);
 const decompress = (stored: Buffer, options: ZstdOptions): Promise<Buffer> =>
   fewAtOnce(promisify(zstdDecompress), stored, options);
 
 /** One output buffer with room to spare takes one trip to the thread pool, where the default would take 64. */
 const chunkSizeFor = (rawBytes: number): number => rawBytes + 1024;
+
+/** `zstdCompress` takes two passes and joins their outputs, which leaves a buffer that nobody can free. */
+async function compressInOnePass(raw: Buffer, options: ZstdOptions): Promise<Buffer> {
+  const stream = createZstdCompress({ ...options, flush: constants.ZSTD_e_end });
+  try {
+    stream.write(raw);
+    // A frame that does not fit the one buffer is longer than `raw` already, and is not used.
+    const [frame] = (await once(stream, 'data')) as [Buffer];
+    return frame;
+  } finally {
+    stream.destroy();
+  }
+}
 
 /**
  * Frees zlib's output on release. Only a full collection would otherwise, and one every 20 blocks costs twice what the
