@@ -8,6 +8,7 @@ import type { Extent } from '../../s3/write/write.ts';
 import type { WrittenFile } from '../../s3/write/write-folder.ts';
 import { pack } from '../../storage/stored-json.ts';
 import { PeerUnavailable } from '../peers/protocol.ts';
+import { collectOldGarbage } from '../recompute/garbage.ts';
 import { encodeSnapshot, type StoredSnapshot } from '../snapshots/snapshot-format.ts';
 import type { Uses } from '../snapshots/state.ts';
 import type { StagedSnapshots } from './staged-snapshots.ts';
@@ -50,6 +51,7 @@ export class CommitPreparer {
   /** Throws `DataLost` if a partition has no copy left, and something transient while too few executors answer. */
   async secure(write: string, stored: StoredSnapshot): Promise<void> {
     const { uid, signal } = this.state;
+    collectOldGarbage();
     const { partitions } = new Snapshot(uid, stored.header, stored.content);
     const packed = await pack(encodeSnapshot(stored));
     for (let round = 1; ; round++) {

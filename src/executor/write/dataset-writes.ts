@@ -12,6 +12,7 @@ import type { Peer } from '../peers/peer.ts';
 import { PeerUnavailable } from '../peers/protocol.ts';
 import type { CommitRequest, FolderAnswer, OwnerRequest } from '../peers/write-protocol.ts';
 import type { Checkpointer } from '../recompute/checkpointer.ts';
+import { collectOldGarbage } from '../recompute/garbage.ts';
 import type { LineageReader } from '../recompute/lineage-reader.ts';
 import { WrittenCopies } from '../recompute/written-copies.ts';
 import type { Uses } from '../snapshots/state.ts';
@@ -153,6 +154,7 @@ export class DatasetWrites {
       else if (Date.now() - stagedAtMs > ORPHANED_MS && this.#isOrphan(id)) this.#abandon.set(id, true);
     }
     this.#sweeper.sweep(entry.source);
+    if (this.underWay) collectOldGarbage();
   }
 
   report(): WritesReport | undefined {

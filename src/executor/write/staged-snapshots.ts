@@ -5,6 +5,7 @@ import { type Holdings, ON_DISK } from '../../domain/holdings.ts';
 import { Snapshot } from '../../domain/snapshot.ts';
 import { StoredJson } from '../../storage/stored-json.ts';
 import { PeerUnavailable } from '../peers/protocol.ts';
+import { collectOldGarbage } from '../recompute/garbage.ts';
 import { decodeSnapshot, encodeSnapshot, type StoredSnapshot } from '../snapshots/snapshot-format.ts';
 import type { Uses } from '../snapshots/state.ts';
 
@@ -40,8 +41,10 @@ export class StagedSnapshots {
     const { uid, blocks, signal } = this.state;
     const file = this.all.get(write)?.file ?? this.#fileOf(write);
     this.all.set(write, { snapshot, file, stagedAtMs: Date.now() });
+    collectOldGarbage();
     await file.save(() => encodeSnapshot(snapshot));
     if (!file.saved) throw new PeerUnavailable("The executor cannot store the commit's snapshot on its volume.");
+    collectOldGarbage();
     const { partitions } = new Snapshot(uid, snapshot.header, snapshot.content);
     const safe = await inParallel(partitions, SYNCS_AT_ONCE, signal, ({ id }) =>
       blocks.makeDurable(id, { sync: true }),

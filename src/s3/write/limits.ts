@@ -1,11 +1,11 @@
 const MIB = 2 ** 20;
 
-/** Objects in one write, with its folder markers and the files that an append starts with. */
-export const MAX_WRITE_FILES = 50_000;
+/** Objects in one write, with its folder markers and the files that an append starts with. A commit takes about 7 KiB for each. */
+export const MAX_WRITE_FILES = 15_000;
 /** Unfinished multipart uploads in one write. Spark's magic committer keeps one for each file. */
 export const MAX_UPLOADS = 10_000;
 /** The memory that one executor gives to the listings of all the writes that it owns. */
-export const MAX_LISTING_BYTES = 48 * MIB;
+export const MAX_LISTING_BYTES = 24 * MIB;
 /** Extents of one object. A part has one for each partition that it touches. */
 export const MAX_EXTENTS = 20_000;
 /** A folder operation or its result, as JSON. */

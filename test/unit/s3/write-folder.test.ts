@@ -30,7 +30,7 @@ it('starts an append with the current files, and leaves those that it does not t
 it('refuses one file more than its limit, and still replaces and deletes', () => {
   const folder = new WriteFolder();
   for (let count = 0; count < MAX_WRITE_FILES; count++) put(folder, String(count).padStart(5, '0'));
-  expect(() => put(folder, 'more')).toThrow('at most 50000 files');
+  expect(() => put(folder, 'more')).toThrow(`at most ${MAX_WRITE_FILES} files`);
   put(folder, '00000');
   folder.run({ kind: 'delete', objects: [{ key: 'data/00001' }] });
   put(folder, 'more');
