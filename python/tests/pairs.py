@@ -46,6 +46,7 @@ TEMPLATES: dict[str, tuple[str, str, str]] = {
     "a window's frame": ("sales().selectExpr('count(*) over (order by amount $ 1 preceding) as x')", "rows", "range"),
     "ignoring nulls": ("sales().selectExpr('last(region) $ nulls over (order by id) as x')", "ignore", "respect"),
     "where nulls sort": ("sales().orderBy(F.$('region'), 'id').limit(1)", "asc_nulls_first", "asc_nulls_last"),
+    "a step of a pipe": ("sql('from range(4) |> where id > $ |> aggregate sum(id) as x')", "1", "2"),
     "an offset": ("sales().orderBy('id').offset($)", "1", "2"),
     "UNION or UNION ALL": ("sql('select 1 as x union $ select 1')", "", "all"),
     "EXCEPT or EXCEPT ALL": ("sales().select('amount').$(sql('select 25'))", "subtract", "exceptAll"),

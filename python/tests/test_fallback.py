@@ -7,6 +7,7 @@ from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
 import larder
+from larder import _retry
 from larder._spark import store
 from programs import Programs
 from servers import Lake, LarderUp, free_ports
@@ -47,6 +48,7 @@ def test_an_endpoint_out_of_reach_on_a_miss_and_on_a_hit(
     up: LarderUp, spark: SparkSession, monkeypatch: pytest.MonkeyPatch
 ) -> None:
     larder.persist(spark.range(202))
+    monkeypatch.setattr(_retry, "FAILOVER_S", 0)
     monkeypatch.setenv("LARDER_ENDPOINT", f"http://127.0.0.1:{free_ports(1)}")
     for rows in (202, 203):
         assert falls_back(up, spark.range(rows), "Cannot reach.*LARDER_ENDPOINT").count() == rows

@@ -7,7 +7,7 @@ import pytest
 from pyspark.sql import SparkSession
 
 from larder import LarderError
-from larder._spark import clock, inputs
+from larder._spark import clock, inputs, jvm
 from larder._spark.fingerprint import identify
 from larder._spark.plan import read_plan
 from other_application import OtherApplication
@@ -162,6 +162,12 @@ def test_a_partitioned_table_of_the_catalog_changes_with_its_partitions(programs
     assert identify(spark.table("days")).fingerprint == before
     spark.sql("alter table days add partition (day = 2)")
     assert identify(spark.table("days")).fingerprint != before
+
+
+def test_the_java_may_be_compiled_twice_in_one_driver(programs: Programs) -> None:
+    before = programs.fingerprint("spark.range(3)")
+    jvm._compiled.cache_clear()
+    assert programs.fingerprint("spark.range(3)") == before
 
 
 def test_a_stream_is_refused_even_under_a_key(spark: SparkSession) -> None:

@@ -175,6 +175,13 @@ def test_a_dataset_that_has_lost_its_data_is_computed_again(up: LarderUp, progra
     assert not lost.has_lost_data
 
 
+def test_two_copies_are_a_hit_just_after_an_executor_has_died(up: LarderUp, programs: Programs) -> None:
+    first = programs.persisted("spark.range(108)", level="MEMORY_AND_DISK_2")
+    os.kill(up.call("processes", name="shared")[0]["pid"], signal.SIGKILL)
+    assert programs.persisted("spark.range(108)", level="MEMORY_AND_DISK_2") == {**first, "jobs": 0}
+    up.wait()
+
+
 def test_a_dataset_that_has_been_cleared_is_computed_again(up: LarderUp, programs: Programs) -> None:
     first = programs.persisted("spark.range(107)")
     up.command("clear-cache", first["dataset"], "--discard")

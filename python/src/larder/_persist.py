@@ -132,7 +132,7 @@ def _name_by_fingerprint(df: "DataFrame") -> str | None:
 def _fallback_message(error: LarderError) -> str:
     hint = ""
     if isinstance(error, UnreachableError) and error.reason == "Unreachable":
-        hint = " From outside the cluster, set LARDER_ENDPOINT to an address at which Spark can reach its executors."
+        hint = " If that is the executors' address and Spark runs outside their cluster, set LARDER_ENDPOINT."
     return f"Using Spark's own persist(), so this DataFrame is not shared. {error}{hint}"
 
 

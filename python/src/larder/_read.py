@@ -8,7 +8,7 @@ from ._errors import LarderError
 from ._leases import leases
 from ._options import hadoop_options
 from ._origins import Origin, origins
-from ._retry import retry
+from ._retry import retry, with_failover
 from ._runtime import Runtime, connect, require_dataset
 from ._spark.csv_dialect import csv_options
 from ._spark.store import STRICT_READING
@@ -67,11 +67,15 @@ def _pin(runtime: Runtime, name: str) -> tuple[Dataset, Bucket, dict[str, int]]:
         raise LarderError("NotWritten", f'Nothing has been written to the dataset "{name}". Write it first.')
     if dataset.stalled and not dataset.ready.holds:
         raise LarderError(dataset.stalled.reason, f'The dataset "{name}" cannot be read. {dataset.stalled.message}')
-    bucket = runtime.reader(dataset)
     try:
         leases.hold(runtime, dataset)
     except LarderError as error:
         if error.reason != "Forbidden":  # An account that may only read does without a lease.
             raise
-    pinned = bucket.pinned(dataset.uid, bucket.snapshot())
+    pinned = with_failover(lambda: _current_snapshot(runtime, dataset))
     return dataset, pinned, pinned.sizes()
+
+
+def _current_snapshot(runtime: Runtime, dataset: Dataset) -> Bucket:
+    bucket = runtime.reader(dataset)
+    return bucket.pinned(dataset.uid, bucket.snapshot())

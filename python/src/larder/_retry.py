@@ -4,12 +4,14 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from ._errors import LarderError, NotYetError
+from ._errors import LarderError, NotYetError, UnreachableError
 
 T = TypeVar("T")
 
 FIRST_PAUSE_S = 0.01
 LONGEST_PAUSE_S = 0.5
+# For about this long, status or a Service may still name an executor that has died.
+FAILOVER_S = 5
 
 
 def retry(attempt: Callable[[], T], timeout_s: float, on: tuple[type[LarderError], ...] = (NotYetError,)) -> T:
@@ -24,3 +26,8 @@ def retry(attempt: Callable[[], T], timeout_s: float, on: tuple[type[LarderError
                 raise
         time.sleep(pause_s)
         pause_s = min(pause_s * 1.4, LONGEST_PAUSE_S)
+
+
+def with_failover(attempt: Callable[[], T]) -> T:
+    """For an attempt that looks up the executors' endpoint and then sends a request there."""
+    return retry(attempt, FAILOVER_S, on=(UnreachableError,))

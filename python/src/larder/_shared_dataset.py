@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ._bucket import Bucket
-from ._dataset import API_VERSION, MADE_BY_PERSIST, Dataset
+from ._dataset import API_VERSION, MADE_BY_PERSIST, Commit, Dataset
 from ._errors import LarderError, NotYetError
 from ._leases import leases
-from ._retry import retry
+from ._retry import retry, with_failover
 from ._runtime import STARTUP_TIMEOUT_S, Runtime
 
 UNPERSIST = "larder.dev/unpersist"
@@ -80,6 +80,9 @@ class SharedDataset:
                 return dataset
             ready = dataset.ready
             raise NotYetError(ready.reason, f'The dataset "{dataset.name}" is not ready. {ready.message}')
+        return with_failover(lambda: self._hit(dataset, commit))
+
+    def _hit(self, dataset: Dataset, commit: Commit) -> Hit:
         pinned = self._runtime.reader(dataset).pinned(dataset.uid, commit.snapshot)
         # Status may be a moment old, and Hadoop would take minutes to give up on an endpoint that is out of reach.
         pinned.snapshot()

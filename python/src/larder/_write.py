@@ -11,7 +11,7 @@ from ._errors import ConflictError, LarderError, NotYetError, UnreachableError
 from ._heartbeat import Heartbeat
 from ._http import Response
 from ._options import StorageOptions, hadoop_options, options_for
-from ._retry import retry
+from ._retry import retry, with_failover
 from ._runtime import STARTUP_TIMEOUT_S, Runtime, Writer, connect, require_dataset, writer_in_environment
 from ._signature import Key
 
@@ -72,7 +72,7 @@ def write(name: str, *, append: bool = False) -> Iterator[Write]:
     """
     writer = writer_in_environment(check_name(name))
     if writer:
-        opened = retry(lambda: _open(writer, append), STARTUP_TIMEOUT_S)
+        opened = retry(lambda: with_failover(lambda: _open(writer, append)), STARTUP_TIMEOUT_S)
     else:
         opened = open_write(connect(), name, append=append)
     with committing(opened, {}):
@@ -104,7 +104,7 @@ def open_write(runtime: Runtime, name: str, *, append: bool = False) -> Write:
         if dataset.stalled and not dataset.has_lost_data:
             raise LarderError(dataset.stalled.reason, dataset.stalled.message)
         try:
-            return _open(runtime.writer(dataset), append)
+            return with_failover(lambda: _open(runtime.writer(dataset), append))
         except UnreachableError as error:
             if dataset.ready.reason in _EXECUTORS_STARTING:
                 raise NotYetError(error.reason, f"{error} {dataset.ready.message}") from error

@@ -1,14 +1,30 @@
-import java.util.*;
+import com.fasterxml.jackson.databind.ObjectMapper;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
-import org.apache.spark.sql.catalyst.expressions.*;
+import org.apache.spark.sql.catalyst.expressions.Alias;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.Cast;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.MonotonicallyIncreasingID;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression$;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.classic.Dataset;
 import org.apache.spark.sql.classic.SparkSession;
-import org.apache.spark.sql.execution.datasources.*;
+import org.apache.spark.sql.execution.datasources.FileIndex;
+import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
+import org.apache.spark.sql.execution.datasources.InMemoryFileIndex;
+import org.apache.spark.sql.execution.datasources.LogicalRelation$;
+import org.apache.spark.sql.execution.datasources.NoopCache$;
 import org.apache.spark.sql.execution.datasources.parquet.ParquetFileFormat;
-import org.apache.spark.sql.types.*;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.StructField;
+import org.apache.spark.sql.types.StructType;
 import scala.Option;
 import scala.collection.immutable.Seq;
 import scala.jdk.javaapi.CollectionConverters;
@@ -19,6 +35,7 @@ import scala.jdk.javaapi.CollectionConverters;
  *
  * In both directions, `storedSchema` has the DataFrame's columns in order, and one more if it keeps the rows' order.
  * Janino, which Spark ships, compiles this file. It has no lambdas, and ignores type arguments.
+ * It would search all of Spark's jars for each name in each `import ...*`, so there are none.
  */
 public class Frames {
   /** In a copy of the DataFrame's session, so that the settings for the write change nothing for its other users. */
@@ -80,7 +97,7 @@ public class Frames {
 
   /** py4j would make a call for each entry of a dictionary. */
   private static Map parsed(String json) throws Exception {
-    return (Map) new com.fasterxml.jackson.databind.ObjectMapper().readValue(json, HashMap.class);
+    return (Map) new ObjectMapper().readValue(json, HashMap.class);
   }
 
   private static scala.collection.immutable.Map toScala(Map entries) {

@@ -1,28 +1,61 @@
+import com.fasterxml.jackson.databind.ObjectMapper;
+import java.io.FileNotFoundException;
 import java.lang.reflect.Field;
 import java.lang.reflect.Modifier;
-import java.util.*;
+import java.time.LocalDate;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.IdentityHashMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Set;
+import java.util.TimeZone;
+import java.util.TreeMap;
+import org.apache.commons.codec.binary.Hex;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.EtagSource;
 import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.RemoteIterator;
-import org.apache.spark.sql.catalyst.expressions.*;
+import org.apache.spark.sql.catalyst.expressions.ExprId;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
+import org.apache.spark.sql.catalyst.expressions.UnsafeArrayData;
+import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.trees.TreeNode;
-import org.apache.spark.sql.catalyst.util.*;
+import org.apache.spark.sql.catalyst.util.DateTimeUtils;
+import org.apache.spark.sql.catalyst.util.GenericArrayData;
+import org.apache.spark.sql.catalyst.util.MapData;
 import org.apache.spark.sql.classic.Dataset;
-import org.apache.spark.sql.execution.datasources.*;
+import org.apache.spark.sql.connector.catalog.Identifier;
+import org.apache.spark.sql.execution.datasources.CatalogFileIndex;
+import org.apache.spark.sql.execution.datasources.FileIndex;
+import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
+import org.apache.spark.sql.execution.datasources.InMemoryFileIndex;
+import org.apache.spark.sql.execution.datasources.PartitionPath;
 import org.apache.spark.sql.execution.datasources.jdbc.JDBCOptions;
 import org.apache.spark.sql.internal.SQLConf;
-import org.apache.spark.sql.types.*;
-import org.apache.spark.unsafe.types.*;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.Decimal;
+import org.apache.spark.sql.types.Metadata;
+import org.apache.spark.unsafe.Platform;
+import org.apache.spark.unsafe.types.CalendarInterval;
+import org.apache.spark.unsafe.types.UTF8String;
+import scala.Option;
+import scala.Product;
+import scala.jdk.javaapi.CollectionConverters;
+import scala.math.BigInt;
 
 /**
  * Writes out an analyzed plan, its files and its settings as JSON, and judges none of it: plan.py describes the
  * format. Walking a plan from Python would take thousands of calls into the JVM, and this takes one.
  *
  * Janino, which Spark ships, compiles this file. It has no lambdas, and ignores type arguments.
+ * It would search all of Spark's jars for each name in each `import ...*`, so there are none.
  */
 public class PlanReader {
   private static final int MAX_VALUES = 2000000;
@@ -53,13 +86,13 @@ public class PlanReader {
     plan.put("schema", frame.schema().json());
     plan.put("runtime", runtime);
     plan.put("settings", changedSettings(conf));
-    plan.put("today", java.time.LocalDate.now(DateTimeUtils.getZoneId(conf.sessionLocalTimeZone())).toString());
-    return new com.fasterxml.jackson.databind.ObjectMapper().writeValueAsString(plan);
+    plan.put("today", LocalDate.now(DateTimeUtils.getZoneId(conf.sessionLocalTimeZone())).toString());
+    return new ObjectMapper().writeValueAsString(plan);
   }
 
   /** The settings that make a new session like this one. A default may follow another setting, hence the rounds. */
   private Map changedSettings(SQLConf conf) {
-    Map all = scala.jdk.javaapi.CollectionConverters.asJava((scala.collection.Map) conf.getAllConfs());
+    Map all = CollectionConverters.asJava((scala.collection.Map) conf.getAllConfs());
     SQLConf rebuilt = new SQLConf();
     Map changed = new HashMap();
     int known;
@@ -87,13 +120,13 @@ public class PlanReader {
     if (it == null) return null;
     String leaf = leaf(it);
     if (leaf != null) return leaf;
-    if (it instanceof scala.Option) return ((scala.Option) it).isEmpty() ? null : list(new Object[] {((scala.Option) it).get()});
+    if (it instanceof Option) return ((Option) it).isEmpty() ? null : list(new Object[] {((Option) it).get()});
     if (it instanceof Object[]) return list((Object[]) it);
     if (it instanceof GenericInternalRow) return list(((GenericInternalRow) it).values());
     if (it instanceof GenericArrayData) return list(((GenericArrayData) it).array());
     if (it instanceof MapData) return list(new Object[] {((MapData) it).keyArray(), ((MapData) it).valueArray()});
     if (it instanceof JDBCOptions) return list(new Object[] {((JDBCOptions) it).url(), ((JDBCOptions) it).tableOrQuery()});
-    if (it instanceof scala.collection.Map) return entries(scala.jdk.javaapi.CollectionConverters.asJava((scala.collection.Map) it));
+    if (it instanceof scala.collection.Map) return entries(CollectionConverters.asJava((scala.collection.Map) it));
     if (it instanceof Map) return entries((Map) it);
     if (it instanceof scala.collection.Iterable) return list(elements((scala.collection.Iterable) it).toArray());
     if (!indexes.containsKey(it)) {
@@ -120,9 +153,9 @@ public class PlanReader {
     }
     boolean printsWhole = it instanceof Boolean || it instanceof Character || it instanceof Byte || it instanceof Short
         || it instanceof Integer || it instanceof Long || it instanceof Float || it instanceof Double
-        || it instanceof Decimal || it instanceof scala.math.BigInt || it instanceof Enum
+        || it instanceof Decimal || it instanceof BigInt || it instanceof Enum
         || it instanceof scala.Enumeration.Value || it instanceof Path
-        || it instanceof org.apache.spark.sql.connector.catalog.Identifier;
+        || it instanceof Identifier;
     return printsWhole ? it.getClass().getSimpleName() + ":" + it : null;
   }
 
@@ -130,9 +163,9 @@ public class PlanReader {
     Map node = new HashMap();
     Map fields = new HashMap();
     node.put("class", it.getClass().getName());
-    node.put("kind", it instanceof LogicalPlan ? "plan" : it instanceof Expression ? "expression" : it instanceof scala.Product ? "value" : "opaque");
-    if (it instanceof scala.Product) {
-      scala.Product product = (scala.Product) it;
+    node.put("kind", it instanceof LogicalPlan ? "plan" : it instanceof Expression ? "expression" : it instanceof Product ? "value" : "opaque");
+    if (it instanceof Product) {
+      Product product = (Product) it;
       for (int i = 0; i < product.productArity(); i++) {
         String name = product.productElementName(i);
         fields.put(name.isEmpty() ? "_" + i : name, value(product.productElement(i)));
@@ -180,7 +213,7 @@ public class PlanReader {
     Map scan = new HashMap();
     scan.put("format", relation.fileFormat().getClass().getName());
     scan.put("index", location.getClass().getName());
-    scan.put("options", scala.jdk.javaapi.CollectionConverters.asJava((scala.collection.Map) relation.options()));
+    scan.put("options", CollectionConverters.asJava((scala.collection.Map) relation.options()));
     scan.put("settings", conf.getValByRegex(READER_SETTINGS));
     scan.put("types", relation.dataSchema().catalogString());
     List files = new ArrayList();
@@ -241,7 +274,7 @@ public class PlanReader {
         } else if (listedFolders.add(root.getParent())) {
           for (FileStatus status : store.listStatus(root.getParent())) note(status, store, now);
         }
-      } catch (java.io.FileNotFoundException gone) {
+      } catch (FileNotFoundException gone) {
         // Its files are then absent from the result.
       }
     }
@@ -281,11 +314,11 @@ public class PlanReader {
 
   private static byte[] bytesOf(UnsafeArrayData array) {
     byte[] bytes = new byte[array.getSizeInBytes()];
-    array.writeToMemory(bytes, (long) org.apache.spark.unsafe.Platform.BYTE_ARRAY_OFFSET);
+    array.writeToMemory(bytes, (long) Platform.BYTE_ARRAY_OFFSET);
     return bytes;
   }
 
   private static String hex(byte[] bytes) {
-    return org.apache.commons.codec.binary.Hex.encodeHexString(bytes);
+    return Hex.encodeHexString(bytes);
   }
 }

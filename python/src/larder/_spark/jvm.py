@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import re
+import secrets
 from collections.abc import Iterator
 from importlib import resources
 from typing import TYPE_CHECKING, Any
@@ -28,11 +29,14 @@ def new_instance(df: "DataFrame", name: str) -> Any:
 
 @functools.lru_cache(maxsize=4)
 def _compiled(gateway: Any, name: str) -> Any:
+    # py4j remembers methods by their class's name, and two threads or a reloaded module may each compile the file.
+    unique = f"{name}_{secrets.token_hex(4)}"
+    source = resources.files(__package__).joinpath(f"{name}.java").read_text()
     compiler = gateway.jvm.org.codehaus.janino.SimpleCompiler()
     compiler.setParentClassLoader(gateway.jvm.org.apache.spark.util.Utils.getSparkClassLoader())
     with jvm_failures("This version of Spark is not supported (4.0 or later is needed)"):
-        compiler.cook(resources.files(__package__).joinpath(f"{name}.java").read_text())
-    return compiler.getClassLoader().loadClass(name)
+        compiler.cook(source.replace(f"public class {name} ", f"public class {unique} ", 1))
+    return compiler.getClassLoader().loadClass(unique)
 
 
 @contextlib.contextmanager
