@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pyspark.sql import DataFrame, Row, SparkSession, functions
 
 import larder
+from larder._spark import jvm
 
 year_filter, rounds = sys.argv[1], int(sys.argv[2])
 spark = SparkSession.builder.getOrCreate()
@@ -27,6 +28,7 @@ def from_origin() -> DataFrame:
 
 
 def timed(persist: Callable[[DataFrame], DataFrame]) -> tuple[float, DataFrame]:
+    jvm._compiled.cache_clear()  # Every application compiles the client's Java once.
     started = time.perf_counter()
     table = persist(from_origin())
     answers = reports(table)
