@@ -70,8 +70,9 @@ function untilHolding(name: string, bytes: number): Promise<PersistedDataset> {
 }
 
 async function expectNotWritten(name: string): Promise<void> {
-  const { status } = await larder.waitFor(name, 'Ready', { status: 'False', reason: 'NotWritten' });
-  expect(status?.commit).toBeUndefined();
+  // The commit goes first: just after one, the conditions may still be those from before it.
+  await larder.waitUntil(name, ({ status }) => expect(status?.commit).toBeUndefined());
+  await larder.waitFor(name, 'Ready', { status: 'False', reason: 'NotWritten' });
   await eventually(() => expect(larder.keys(name)).rejects.toThrow('Nothing is committed'));
   await untilHolding(name, 0);
 }
@@ -192,7 +193,9 @@ describe('data that cannot be made again', () => {
     await written('large', { storageLevel: 'MEMORY_ONLY' }, files);
 
     await larder.apply(pool());
-    await larder.waitUntil('large', (one) => /only copy of data written to large may/.test(JSON.stringify(one.status)));
+    await eventually(async () =>
+      expect(JSON.stringify((await larder.cluster('pool')).status)).toContain('only copy of data written to large may'),
+    );
     expect(await larder.executors('pool')).toHaveLength(2);
     await expectFiles('large', files);
 
@@ -305,7 +308,7 @@ describe('a dataset that nobody uses', () => {
     const committed = async (): Promise<string[]> =>
       (await larder.datasets()).flatMap(({ metadata, status }) => (status?.commit ? metadata.name : []));
 
-    await written('needy', inMemory, { ...files, c: seededBytes('c', 1_500_000) });
+    await written('needy', inMemory, { ...files, c: seededBytes('c', 2_500_000) });
     await expectNotWritten('oldest');
     expect(await committed()).toEqual(['fresh', 'leased', 'needy', 'older']);
 
