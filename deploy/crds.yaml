@@ -93,13 +93,23 @@ spec:
                   message: "a written dataset takes no refresh: each commit is its next snapshot"
                 - rule: "!has(self.source.written) || self.storageLevel != 'NONE'"
                   message: "a written dataset needs a storageLevel that stores: NONE would keep its files nowhere"
+                - rule: "!has(self.source.job) || !has(self.transform)"
+                  message: "a job's dataset takes no transform: give it to a child, whose source.datasets names this one"
+                - rule: "!(has(self.source.job) && has(self.refresh) && has(self.refresh.onMiss) && self.refresh.onMiss)"
+                  message: "a job has no source to look in for a missing key: use refresh.interval"
+                - rule: "!(has(self.source.job) || (has(self.transform) && has(self.transform.engine) && self.transform.engine == 'Spark')) || self.storageLevel != 'NONE'"
+                  message: "what a job or Spark makes needs a storageLevel that stores: NONE would keep its files nowhere"
+                - rule: "!(has(self.transform) && has(self.transform.engine) && self.transform.engine == 'Spark') || has(self.source.datasets) && self.source.format == 'auto' && !(has(self.source.include) || has(self.source.encoding) || has(self.source.dateOrder) || has(self.source.columnTypes) || has(self.source.csv) || has(self.source.json))"
+                  message: engine Spark needs source.datasets, and takes no include, format or other options for reading
+                - rule: "!(has(self.transform) && has(self.transform.spark)) || (has(self.transform) && has(self.transform.engine) && self.transform.engine == 'Spark')"
+                  message: "transform.spark needs engine: Spark"
               properties:
                 source:
                   type: object
                   x-kubernetes-validations:
-                    - rule: "[has(self.s3), has(self.http), has(self.volume), has(self.datasets), has(self.written)].filter(given, given).size() == 1"
-                      message: give exactly one of s3, http, volume, datasets, written
-                    - rule: "!has(self.written) || self.format == 'auto' && !(has(self.include) || has(self.encoding) || has(self.dateOrder) || has(self.columnTypes) || has(self.csv) || has(self.json))"
+                    - rule: "[has(self.s3), has(self.http), has(self.volume), has(self.datasets), has(self.written), has(self.job)].filter(given, given).size() == 1"
+                      message: give exactly one of s3, http, volume, datasets, written, job
+                    - rule: "!(has(self.written) || has(self.job)) || self.format == 'auto' && !(has(self.include) || has(self.encoding) || has(self.dateOrder) || has(self.columnTypes) || has(self.csv) || has(self.json))"
                       message: "written files are served as they are: give include, format and other options for reading to a child dataset"
                   description: Where the data comes from.
                   properties:
@@ -189,6 +199,46 @@ spec:
                         disposable:
                           type: boolean
                           description: The writer can make the files again, so they give up their room after an hour unread.
+                    job:
+                      type: object
+                      description: The files that a Job writes. Larder runs it again when needed.
+                      required:
+                        - template
+                      properties:
+                        inputs:
+                          type: array
+                          description: The datasets of this namespace that it reads.
+                          maxItems: 64
+                          items:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        template:
+                          type: object
+                          required:
+                            - spec
+                          description: The pod that writes the files under `$LARDER_OUTPUT`.
+                          properties:
+                            metadata:
+                              type: object
+                              description: Labels and annotations.
+                              properties:
+                                labels:
+                                  type: object
+                                  description: The pod's labels.
+                                  additionalProperties:
+                                    type: string
+                                annotations:
+                                  type: object
+                                  description: The pod's annotations.
+                                  additionalProperties:
+                                    type: string
+                            spec:
+                              type: object
+                              required:
+                                - containers
+                              description: A pod's spec. Its `restartPolicy` is always `Never`.
+                              x-kubernetes-preserve-unknown-fields: true
                     include:
                       type: string
                       description: A glob. Only files whose relative path matches are used.
@@ -298,6 +348,49 @@ spec:
                       minLength: 1
                       maxLength: 65536
                       description: One SELECT over the table `source`, or over the named datasets.
+                    engine:
+                      type: string
+                      description: What runs the query, and whose SQL it is. DuckDB, in an executor, unless given.
+                      enum:
+                        - DuckDB
+                        - Spark
+                    spark:
+                      type: object
+                      description: How Spark is run.
+                      properties:
+                        image:
+                          type: string
+                          description: The image of the driver and its executors, on Kubernetes.
+                          minLength: 1
+                          maxLength: 512
+                        serviceAccountName:
+                          type: string
+                          description: The account that may make executor pods. `spark` unless given.
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        executors:
+                          type: integer
+                          description: The number of Spark's executor pods. 2 unless given.
+                          minimum: 1
+                          maximum: 1000
+                        cores:
+                          type: integer
+                          description: The cores of each. 1 unless given.
+                          minimum: 1
+                          maximum: 256
+                        memory:
+                          anyOf:
+                            - type: integer
+                            - type: string
+                          description: The heap of each, and of the driver. `1Gi` unless given.
+                          x-kubernetes-int-or-string: true
+                          maxLength: 24
+                          pattern: ^([0-9]+(?:\.[0-9]+)?)(k|M|G|T|Ki|Mi|Gi|Ti)?$
+                        conf:
+                          type: object
+                          description: More of Spark's settings, which win over Larder's.
+                          additionalProperties:
+                            type: string
                 storageLevel:
                   type: string
                   default: MEMORY_AND_DISK
@@ -769,6 +862,187 @@ spec:
                     message:
                       type: string
                       description: Why it was refused.
+                job:
+                  type: object
+                  description: The runs of the job, or of Spark, that makes the dataset.
+                  properties:
+                    wanted:
+                      type: boolean
+                      description: An action or a loss asks for a run, and none has succeeded since.
+                    problem:
+                      type: object
+                      description: Why a run that is due has not been committed.
+                      required:
+                        - reason
+                        - message
+                        - stalled
+                      properties:
+                        reason:
+                          type: string
+                          description: The cause, as one word.
+                        message:
+                          type: string
+                          description: The cause, and what to do about it.
+                        stalled:
+                          type: boolean
+                          description: Whether a person must act.
+                    lastRun:
+                      type: object
+                      description: The latest attempt.
+                      required:
+                        - name
+                        - attempt
+                        - state
+                        - definition
+                        - inputs
+                        - generation
+                        - startedAt
+                      properties:
+                        name:
+                          type: string
+                          description: The name of its Job.
+                        attempt:
+                          type: integer
+                          description: From 1 to 3.
+                          format: int64
+                        state:
+                          type: string
+                          enum:
+                            - Starting
+                            - Running
+                            - Committing
+                            - Succeeded
+                            - Failed
+                            - Cancelled
+                          description: "`Cancelled` is a run that a change made pointless, or that `larder up` ended."
+                        definition:
+                          type: string
+                          description: A digest of the template and the inputs' names, or of the query and its settings.
+                        inputs:
+                          type: object
+                          description: Each input's snapshot.
+                          additionalProperties:
+                            type: string
+                        refresh:
+                          type: string
+                          description: The request to refresh that it answers.
+                        generation:
+                          type: integer
+                          description: The generation of the spec that it started under.
+                          format: int64
+                        startedAt:
+                          type: string
+                          format: date-time
+                          description: When it started.
+                        finishedAt:
+                          type: string
+                          format: date-time
+                          description: When it ended.
+                        write:
+                          type: object
+                          description: The write of this attempt.
+                          required:
+                            - id
+                            - url
+                          properties:
+                            id:
+                              type: string
+                              description: The write's id.
+                            url:
+                              type: string
+                              description: Its folder.
+                        table:
+                          type: object
+                          description: What Spark said that it wrote.
+                          required:
+                            - rows
+                            - columns
+                          properties:
+                            rows:
+                              type: integer
+                              description: The number of its rows.
+                              format: int64
+                            columns:
+                              type: array
+                              description: Its columns.
+                              items:
+                                type: object
+                                required:
+                                  - name
+                                  - type
+                                properties:
+                                  name:
+                                    type: string
+                                    description: The column's name.
+                                  type:
+                                    type: string
+                                    description: Its Spark type.
+                        failure:
+                          type: object
+                          description: Why it failed. With `stalled`, no attempt follows.
+                          required:
+                            - reason
+                            - message
+                            - stalled
+                          properties:
+                            reason:
+                              type: string
+                              description: The cause, as one word.
+                            message:
+                              type: string
+                              description: The cause, and what to do about it.
+                            stalled:
+                              type: boolean
+                              description: Whether a person must act.
+                    made:
+                      type: object
+                      description: What the last run that succeeded was made from.
+                      required:
+                        - definition
+                        - inputs
+                        - at
+                      properties:
+                        definition:
+                          type: string
+                          description: A digest of the template and the inputs' names, or of the query and its settings.
+                        inputs:
+                          type: object
+                          description: Each input's snapshot.
+                          additionalProperties:
+                            type: string
+                        refresh:
+                          type: string
+                          description: The request to refresh that it answers.
+                        at:
+                          type: string
+                          format: date-time
+                          description: When it was committed.
+                        table:
+                          type: object
+                          description: What Spark said that it wrote.
+                          required:
+                            - rows
+                            - columns
+                          properties:
+                            rows:
+                              type: integer
+                              description: The number of its rows.
+                              format: int64
+                            columns:
+                              type: array
+                              description: Its columns.
+                              items:
+                                type: object
+                                required:
+                                  - name
+                                  - type
+                                properties:
+                                  name:
+                                    type: string
+                                    description: The column's name.
+                                  type:
+                                    type: string
+                                    description: Its Spark type.
                 idle:
                   type: object
                   description: How long a dataset that expires has gone unused.
@@ -839,7 +1113,7 @@ spec:
                         description: The column's name.
                       type:
                         type: string
-                        description: Its DuckDB type.
+                        description: Its type, in the words of the transform's engine.
                 table:
                   type: object
                   description: The version that is read, when the source is a Delta or Iceberg table.
@@ -945,7 +1219,7 @@ spec:
                       description: The digest of the source and the transform, by which a checkpoint is found.
                     inputs:
                       type: array
-                      description: "Where the data comes from: URLs, `dataset:NAME`, or `written`."
+                      description: "Where the data comes from: URLs, `dataset:NAME`, `written` or `job`."
                       items:
                         type: string
                     signedUrls:

@@ -20,6 +20,39 @@ metadata:
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
+  name: larder-client
+  labels:
+    app.kubernetes.io/name: larder
+    app.kubernetes.io/instance: larder
+    app.kubernetes.io/version: 0.1.0
+rules:
+  - apiGroups:
+      - larder.dev
+    resources:
+      - persisteddatasets
+    verbs:
+      - get
+      - create
+      - patch
+      - delete
+  - apiGroups:
+      - larder.dev
+    resources:
+      - cacheclusters
+    verbs:
+      - list
+  - apiGroups:
+      - ""
+    resources:
+      - secrets
+    resourceNames:
+      - shared-larder-persist
+    verbs:
+      - get
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
   name: larder-operator
   labels:
     app.kubernetes.io/name: larder
@@ -124,6 +157,22 @@ rules:
     verbs:
       - list
       - create
+  - apiGroups:
+      - batch
+    resources:
+      - jobs
+    verbs:
+      - get
+      - list
+      - watch
+      - delete
+      - create
+  - apiGroups:
+      - ""
+    resources:
+      - pods/log
+    verbs:
+      - get
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -364,3 +413,47 @@ spec:
               app.kubernetes.io/name: larder
               app.kubernetes.io/instance: larder
               app.kubernetes.io/component: operator
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: larder-jobs.larder-system.larder.dev
+  labels:
+    app.kubernetes.io/name: larder
+    app.kubernetes.io/instance: larder
+    app.kubernetes.io/version: 0.1.0
+spec:
+  failurePolicy: Fail
+  matchConstraints:
+    resourceRules:
+      - apiGroups:
+          - larder.dev
+        apiVersions:
+          - "*"
+        operations:
+          - CREATE
+          - UPDATE
+        resources:
+          - persisteddatasets
+  matchConditions:
+    - name: runs-pods
+      expression: has(object.spec.source.job) || object.spec.?transform.?engine.orValue('') == 'Spark'
+    - name: changes-the-spec
+      expression: oldObject == null || object.spec != oldObject.spec
+  validations:
+    - expression: authorizer.group('batch').resource('jobs').namespace(request.namespace).check('create').allowed()
+      reason: Forbidden
+      message: source.job and engine Spark run pods, so they need the right to create Jobs in this namespace
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: larder-jobs.larder-system.larder.dev
+  labels:
+    app.kubernetes.io/name: larder
+    app.kubernetes.io/instance: larder
+    app.kubernetes.io/version: 0.1.0
+spec:
+  policyName: larder-jobs.larder-system.larder.dev
+  validationActions:
+    - Deny

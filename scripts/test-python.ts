@@ -41,7 +41,7 @@ const env = {
 };
 
 const pytestArguments = process.argv.slice(2);
-const linted = ['--config', 'pyproject.toml', '.', '../bench/sections/persisting.py'];
+const linted = ['--config', 'pyproject.toml', '.', '../bench/sections/persisting.py', '../src', '../examples/jobs'];
 const checks = [['ruff', 'check', ...linted], ['ruff', 'format', '--check', ...linted], ['mypy'], ['pytest', '-q']];
 for (const command of pytestArguments.length > 0 ? [['pytest', ...pytestArguments]] : checks) {
   const { status } = spawnSync(PYTHON, ['-m', ...command], { cwd: PACKAGE, env, stdio: 'inherit' });

@@ -1,4 +1,4 @@
-import { WriteRoutes } from '../../src/cli/writing/write-routes.ts';
+import { WriteRoutes } from '../../src/control/write-routes.ts';
 import { call } from '../../src/local/control/call.ts';
 import { dataset, type DatasetSpec, type Larder } from '../../test/support/larder.ts';
 

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { StorageLevelName } from '../../src/api/storage-level.ts';
-import type { OpenedWrite, WriteRoutes } from '../../src/cli/writing/write-routes.ts';
+import type { OpenedWrite, WriteRoutes } from '../../src/control/write-routes.ts';
 import { DEFAULT_REGION } from '../../src/domain/catalog-plan.ts';
 import { seededBytes } from '../../test/support/bytes.ts';
 import { cacheCluster, type Larder } from '../../test/support/larder.ts';

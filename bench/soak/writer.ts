@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { OutputFolder } from '../../src/cli/writing/output-folder.ts';
-import { type OpenedWrite, WriteRefusal, type WriteRoutes } from '../../src/cli/writing/write-routes.ts';
+import { type OpenedWrite, WriteRefusal, type WriteRoutes } from '../../src/control/write-routes.ts';
 import { messageOf } from '../../src/domain/problem.ts';
 import { seededBytes } from '../../test/support/bytes.ts';
 import type { CommitHistory, Version, WrittenFile } from './commit-history.ts';

@@ -19,6 +19,11 @@ crds:
   # Turn this off when something else installs the CRDs, such as another release that watches other namespaces.
   install: true
 
+jobs:
+  # Lets the operator run `source.job` and Spark transforms, and installs the admission policy that guards them, which is
+  # cluster-wide. auto: unless the release has `watchNamespaces` and installs no CRDs.
+  enabled: auto
+
 networkPolicy:
   # Gives each CacheCluster a NetworkPolicy that admits its own namespace, the operator and the peers below.
   enabled: true

@@ -1,5 +1,6 @@
 // The parts of a dataset's status that cannot be observed again. Only the operator, or `larder up`, changes them.
 import { z } from 'zod';
+import { jobRecordSchema } from './job.ts';
 import { STORAGE_LEVEL_NAMES } from './storage-level.ts';
 import { commitSchema, decisionSchema } from './writes.ts';
 
@@ -35,6 +36,7 @@ export const datasetRecordSchema = z.object({
   commitNumber: z.int().optional().describe('The number of the latest commit or discard.'),
   heldAs: heldAsSchema.optional().describe('How the commit is held. It stays so while a change of spec is refused.'),
   lastClear: lastClearSchema.optional().describe('What the last `larder.dev/clear` did to a written dataset.'),
+  job: jobRecordSchema.optional().describe('The runs of the job, or of Spark, that makes the dataset.'),
   idle: idleSchema.optional().describe('How long a dataset that expires has gone unused.'),
 });
 export type DatasetRecord = z.infer<typeof datasetRecordSchema>;

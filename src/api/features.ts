@@ -5,6 +5,7 @@
 export const FEATURES = {
   writes: 'take writes',
   refreshOnMiss: 'follow refresh.onMiss',
+  jobs: 'serve what a job makes',
 } as const;
 
 export type Feature = keyof typeof FEATURES;

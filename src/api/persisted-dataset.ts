@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { executorsSchema } from './cache-cluster.ts';
 import { datasetRecordSchema } from './dataset-record.ts';
+import { jobSourceSchema, sparkSchema } from './job.ts';
 import { httpUrl, s3LocationSchema, volumeLocationSchema } from './locations.ts';
 import { readOptionFields } from './read-options.ts';
 import { readingSchema } from './reading.ts';
@@ -29,6 +30,16 @@ export const MADE_BY_PERSIST = { label: `${GROUP}/made-by`, value: 'persist' } a
 
 /** Without `format`, which its default makes always present. */
 const FIELDS_OF_READ_SOURCES = ['include', ...Object.keys(readOptionFields).filter((field) => field !== 'format')];
+
+function noReadOptions(source: string): string {
+  return `${source}.format == 'auto' && !(${FIELDS_OF_READ_SOURCES.map((field) => `has(${source}.${field})`).join(' || ')})`;
+}
+
+export function hasNoReadOptions(source: Record<string, unknown>): boolean {
+  return source.format === 'auto' && FIELDS_OF_READ_SOURCES.every((field) => source[field] === undefined);
+}
+
+const IS_SPARK = "(has(self.transform) && has(self.transform.engine) && self.transform.engine == 'Spark')";
 
 /** A rule on the whole resource, since CEL reaches `metadata.name` only from there. */
 export const bucketNameRule: Rule<{ metadata: { name: string } }> = {
@@ -62,6 +73,7 @@ const sourceSchema = withRules(
       })
       .optional()
       .describe('The files that a write commits.'),
+    job: jobSourceSchema.optional().describe('The files that a Job writes. Larder runs it again when needed.'),
     include: z
       .string()
       .min(1)
@@ -70,12 +82,11 @@ const sourceSchema = withRules(
       .describe('A glob. Only files whose relative path matches are used.'),
     ...readOptionFields,
   }),
-  exactlyOneOf('s3', 'http', 'volume', 'datasets', 'written'),
+  exactlyOneOf('s3', 'http', 'volume', 'datasets', 'written', 'job'),
   {
-    cel: `!has(self.written) || self.format == 'auto' && !(${FIELDS_OF_READ_SOURCES.map((field) => `has(self.${field})`).join(' || ')})`,
+    cel: `!(has(self.written) || has(self.job)) || ${noReadOptions('self')}`,
     holds: (source: Record<string, unknown>) =>
-      source.written === undefined ||
-      (source.format === 'auto' && FIELDS_OF_READ_SOURCES.every((field) => source[field] === undefined)),
+      (source.written ?? source.job) === undefined || hasNoReadOptions(source),
     message:
       'written files are served as they are: give include, format and other options for reading to a child dataset',
   },
@@ -110,6 +121,11 @@ export const persistedDatasetSpecSchema = withRules(
     transform: z
       .strictObject({
         sql: z.string().min(1).max(65_536).describe('One SELECT over the table `source`, or over the named datasets.'),
+        engine: z
+          .enum(['DuckDB', 'Spark'])
+          .optional()
+          .describe('What runs the query, and whose SQL it is. DuckDB, in an executor, unless given.'),
+        spark: sparkSchema.optional().describe('How Spark is run.'),
       })
       .optional()
       .describe('Caches the result of a query, as Parquet. Without it, files are served byte for byte.'),
@@ -168,12 +184,39 @@ export const persistedDatasetSpecSchema = withRules(
     holds: (spec) => spec.source.written === undefined || spec.storageLevel !== 'NONE',
     message: 'a written dataset needs a storageLevel that stores: NONE would keep its files nowhere',
   },
+  {
+    cel: '!has(self.source.job) || !has(self.transform)',
+    holds: (spec) => spec.source.job === undefined || spec.transform === undefined,
+    message: "a job's dataset takes no transform: give it to a child, whose source.datasets names this one",
+  },
+  {
+    cel: '!(has(self.source.job) && has(self.refresh) && has(self.refresh.onMiss) && self.refresh.onMiss)',
+    holds: (spec) => spec.source.job === undefined || spec.refresh?.onMiss !== true,
+    message: 'a job has no source to look in for a missing key: use refresh.interval',
+  },
+  {
+    cel: `!(has(self.source.job) || ${IS_SPARK}) || self.storageLevel != 'NONE'`,
+    holds: (spec) =>
+      (spec.source.job === undefined && spec.transform?.engine !== 'Spark') || spec.storageLevel !== 'NONE',
+    message: 'what a job or Spark makes needs a storageLevel that stores: NONE would keep its files nowhere',
+  },
+  {
+    cel: `!${IS_SPARK} || has(self.source.datasets) && ${noReadOptions('self.source')}`,
+    holds: ({ source, transform }) =>
+      transform?.engine !== 'Spark' || (source.datasets !== undefined && hasNoReadOptions(source)),
+    message: 'engine Spark needs source.datasets, and takes no include, format or other options for reading',
+  },
+  {
+    cel: `!(has(self.transform) && has(self.transform.spark)) || ${IS_SPARK}`,
+    holds: ({ transform }) => transform?.spark === undefined || transform.engine === 'Spark',
+    message: 'transform.spark needs engine: Spark',
+  },
 );
 export type PersistedDatasetSpec = z.infer<typeof persistedDatasetSpecSchema>;
 
 export const columnSchema = z.object({
   name: z.string().describe("The column's name."),
-  type: z.string().describe('Its DuckDB type.'),
+  type: z.string().describe("Its type, in the words of the transform's engine."),
 });
 export type Column = z.infer<typeof columnSchema>;
 
@@ -225,7 +268,7 @@ export const persistedDatasetStatusSchema = z.object({
   lineage: z
     .object({
       id: z.string().describe('The digest of the source and the transform, by which a checkpoint is found.'),
-      inputs: z.array(z.string()).describe('Where the data comes from: URLs, `dataset:NAME`, or `written`.'),
+      inputs: z.array(z.string()).describe('Where the data comes from: URLs, `dataset:NAME`, `written` or `job`.'),
       signedUrls: signedUrlsSchema
         .optional()
         .describe('Lets presigned URLs be renewed without dropping what is cached.'),

@@ -58,6 +58,8 @@ const datasetReportSchema = z.object({
   snapshot: snapshotHeaderSchema.optional(),
   /** The lineage has been checked, and the first snapshot waits for an action, since making it means reading data. */
   deferred: z.boolean(),
+  /** A reader has asked for a dataset that its job has yet to make. */
+  awaited: z.boolean().optional(),
   /** One byte for each partition of the snapshot: see domain/holdings.ts. */
   holdings: z.string(),
   memoryBytes: z.number(),

@@ -57,5 +57,9 @@ export const writtenSourceSchema = z.object({
   commit: commitSchema.optional(),
   /** Oldest first. */
   decided: z.array(decisionSchema),
+  /** Present if a job makes the commits. `problem` is what to tell a reader while there is none. */
+  job: z
+    .object({ problem: z.object({ reason: z.string(), message: z.string(), stalled: z.boolean() }).optional() })
+    .optional(),
 });
 export type WrittenSource = z.infer<typeof writtenSourceSchema>;

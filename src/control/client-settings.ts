@@ -14,6 +14,22 @@ export interface ClientAccess {
 
 export type KeyedAccess = ClientAccess & { key: AccessKey };
 
+/** Some client prefers each of these to the write's own key or endpoint, or combines it with them and fails. */
+const RIVAL_VARIABLES = [
+  'AWS_SESSION_TOKEN',
+  'AWS_SECURITY_TOKEN',
+  'AWS_TOKEN',
+  'AWS_CREDENTIAL_EXPIRATION',
+  'AWS_PROFILE',
+  'AWS_DEFAULT_PROFILE',
+  'AWS_ENDPOINT',
+  'AWS_ENDPOINT_URL_S3',
+  'AWS_S3_ENDPOINT',
+  'AWS_IGNORE_CONFIGURED_ENDPOINT_URLS',
+  'AWS_USE_FIPS_ENDPOINT',
+  'AWS_USE_DUALSTACK_ENDPOINT',
+];
+
 /** What a client needs to use one bucket, in its own language. Every value is quoted for that language. */
 export function clientSettings(target: ClientTarget, access: ClientAccess): string {
   const lines = { shell, spark, duckdb, python }[target](access);
@@ -47,6 +63,19 @@ export function awsVariables({ endpoint, key }: ClientAccess): Record<string, st
   };
 }
 
+/** An inherited environment, with the bucket's variables in place of any that would compete with them. */
+export function withAwsVariables(inherited: NodeJS.ProcessEnv, access: ClientAccess): NodeJS.ProcessEnv {
+  const kept = Object.entries(inherited).filter(([name]) => !RIVAL_VARIABLES.includes(name));
+  return { ...Object.fromEntries(kept), ...awsVariables(access) };
+}
+
+/** Lines of a Java properties file. */
+export function propertyLines(settings: Record<string, string>): string[] {
+  return Object.entries(settings).map(
+    ([name, value]) => `${propertyText(name).replaceAll(':', '\\:')}=${propertyText(value)}`,
+  );
+}
+
 /** For `eval`. */
 function shell(access: ClientAccess): string[] {
   return Object.entries(awsVariables(access)).map(([name, value]) => `export ${name}=${shellWord(value)}`);
@@ -63,9 +92,10 @@ function spark({ bucket, endpoint, key }: ClientAccess): string[] {
     'access.key': key?.accessKeyId ?? '${env.AWS_ACCESS_KEY_ID}',
     'secret.key': key?.secretAccessKey ?? '${env.AWS_SECRET_ACCESS_KEY}',
   };
-  return Object.entries(settings).map(
-    ([name, value]) => `${propertyText(`spark.hadoop.fs.s3a.bucket.${bucket}.${name}`)}=${propertyText(value)}`,
+  const named = Object.entries(settings).map(
+    ([name, value]) => [`spark.hadoop.fs.s3a.bucket.${bucket}.${name}`, value] as const,
   );
+  return propertyLines(Object.fromEntries(named));
 }
 
 /** A secret scoped to the bucket. The scope ends in a slash because DuckDB matches it as a prefix. */

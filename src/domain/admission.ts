@@ -17,6 +17,7 @@ export function needsOf({ source, refreshOnMiss }: CatalogDataset): Feature[] {
   const needs: Record<Feature, boolean> = {
     writes: source.kind === 'written',
     refreshOnMiss: refreshOnMiss === true,
+    jobs: source.kind === 'written' && source.job !== undefined,
   };
   return FEATURE_NAMES.filter((feature) => needs[feature]);
 }

@@ -10,6 +10,7 @@ import {
   type CatalogSource,
   type Member,
   type Parent,
+  type ProblemReport,
   type S3Place,
   type VolumePlace,
 } from '../api/catalog.ts';
@@ -22,7 +23,9 @@ import {
 } from '../api/persisted-dataset.ts';
 import { readOptionsSchema } from '../api/read-options.ts';
 import { durationToMs, quantityToBytes } from '../api/units.ts';
+import type { WrittenSource } from '../api/writes.ts';
 import { digest } from './digest.ts';
+import { isMadeByJob, parentsOf, takesCommits } from './job-spec.ts';
 import { isCommitCheckpointed, sharedClusterOf, specInForce } from './kept-data.ts';
 import { Problem, reportOf } from './problem.ts';
 import { withoutSignature } from './signed-url.ts';
@@ -72,14 +75,17 @@ export function planDataset(
 ): CatalogDataset {
   const { metadata, status } = dataset;
   const spec = specInForce(dataset);
+  const written = takesCommits(spec);
   // Executors are asked to drop written blocks only while a checkpoint can give them back.
-  const mayDrop = !spec.source.written || isCommitCheckpointed(dataset);
+  const mayDrop = !written || isCommitCheckpointed(dataset);
   const clearedWritten = mayDrop && status?.lastClear?.outcome === 'Cleared' ? status.lastClear.request : undefined;
   const readOptions = readOptionsSchema.parse(spec.source);
-  const unsignedId = spec.source.written ? writtenSourceId(metadata) : sourceIdOf(spec.source);
+  const unsignedId = written ? writtenSourceId(metadata) : sourceIdOf(spec.source);
   const sourceId = signed && signed.unsigned === unsignedSourceId(spec.source) ? signed.sourceId : unsignedId;
   const annotations = metadata.annotations ?? {};
-  const { checkpoint, transform } = spec;
+  const { checkpoint } = spec;
+  // Executors neither run Spark's query nor read its parents.
+  const { transform, refresh } = written ? {} : spec;
   const { s3 } = spec.source;
   const entry = {
     uid: metadata.uid,
@@ -92,19 +98,19 @@ export function planDataset(
     include: spec.source.include,
     readOptions,
     sql: transform?.sql,
-    parentSnapshots: spec.source.datasets && parentSnapshots(spec.source.datasets, view),
+    parentSnapshots: written ? undefined : spec.source.datasets && parentSnapshots(spec.source.datasets, view),
     checkpoint: checkpoint && orBlocked(() => planCheckpoint(checkpoint, spec.source, view)),
     level: spec.storageLevel,
     replication: replicationOf(spec),
-    eager: spec.materialization === 'Eager' || spec.source.written !== undefined,
-    refreshIntervalMs: spec.refresh?.interval === undefined ? undefined : durationToMs(spec.refresh.interval),
-    refreshOnMiss: spec.refresh?.onMiss,
+    eager: spec.materialization === 'Eager' || written,
+    refreshIntervalMs: refresh?.interval === undefined ? undefined : durationToMs(refresh.interval),
+    refreshOnMiss: refresh?.onMiss,
     ttlMs: spec.ttlAfterLastRead === undefined || !mayDrop ? undefined : durationToMs(spec.ttlAfterLastRead),
     anonymous: spec.access === 'Anonymous',
     key,
     requests: {
       refresh: annotations[REQUEST_ANNOTATIONS.refresh],
-      clear: spec.source.written ? clearedWritten : annotations[REQUEST_ANNOTATIONS.clear],
+      clear: written ? clearedWritten : annotations[REQUEST_ANNOTATIONS.clear],
       fill: annotations[REQUEST_ANNOTATIONS.fill],
     },
   };
@@ -178,16 +184,14 @@ function orBlocked<T>(plan: () => T): T | Blocked {
 }
 
 function planSource(dataset: PersistedDataset, view: NamespaceView): CatalogSource {
-  const { s3, http, volume, datasets, written } = dataset.spec.source;
-  if (written) return planWritten(dataset, view);
+  const { s3, http, volume, datasets } = dataset.spec.source;
+  if (takesCommits(dataset.spec)) return planWritten(dataset, view);
   if (s3) return planS3(s3, view);
   if (http) return { kind: 'http', urls: http.urls };
   if (!datasets) return view.volume(volume ?? {}, 'source');
 
-  const cycle = findCycle(dataset, view);
-  if (cycle) {
-    throw Problem.stalled('LineageCycle', `The lineage is a cycle: ${cycle.join(' -> ')}. Remove one of these links.`);
-  }
+  const cycle = cycleProblem(dataset, (name) => view.dataset(name));
+  if (cycle) throw new Problem(cycle);
   return { kind: 'datasets', parents: [...new Set(datasets)].map((name) => planParent(name, view)) };
 }
 
@@ -198,12 +202,21 @@ function planWritten(dataset: PersistedDataset, view: NamespaceView): CatalogSou
   if (writerToken === undefined) throw new Error(`The dataset "${metadata.name}" has no writers' token yet.`);
   return {
     kind: 'written',
-    disposable: spec.source.written?.disposable ?? false,
+    disposable: spec.source.written?.disposable ?? isMadeByJob(spec),
     shared: metadata.labels?.[MADE_BY_PERSIST.label] === MADE_BY_PERSIST.value,
     writerToken,
     commit: status?.commit,
     decided: status?.decided ?? [],
+    job: isMadeByJob(spec) ? planJob(dataset) : undefined,
   };
+}
+
+/** A job's log is for those who may see the resource, and not for every reader of its files. */
+function planJob({ metadata, status }: PersistedDataset): WrittenSource['job'] {
+  const problem = status?.commit ? undefined : status?.job?.problem;
+  if (!problem?.stalled) return { problem };
+  const message = `"${metadata.name}" could not be made (${problem.reason}). See why with: larder describe ${metadata.name}`;
+  return { problem: { ...problem, message } };
 }
 
 function planCheckpoint(
@@ -273,15 +286,22 @@ function parentSnapshots(names: string[], view: NamespaceView): Record<string, s
   );
 }
 
+export function cycleProblem(dataset: PersistedDataset, find: NamespaceView['dataset']): ProblemReport | undefined {
+  const cycle = findCycle(dataset, find);
+  if (!cycle) return undefined;
+  const message = `The lineage is a cycle: ${cycle.join(' -> ')}. Remove one of these links.`;
+  return { reason: 'LineageCycle', message, stalled: true };
+}
+
 /** The path from the dataset back to itself, if there is one. */
-function findCycle(dataset: PersistedDataset, view: NamespaceView): string[] | undefined {
+function findCycle(dataset: PersistedDataset, find: NamespaceView['dataset']): string[] | undefined {
   const visited = new Set<string>();
   const walk = (current: PersistedDataset | undefined, path: string[]): string[] | undefined => {
-    for (const name of current?.spec.source.datasets ?? []) {
+    for (const name of current ? parentsOf(current.spec) : []) {
       if (name === dataset.metadata.name) return [...path, name];
       if (visited.has(name)) continue;
       visited.add(name);
-      const cycle = walk(view.dataset(name), [...path, name]);
+      const cycle = walk(find(name), [...path, name]);
       if (cycle) return cycle;
     }
     return undefined;

@@ -13,6 +13,7 @@ import { type Census, takeCensus } from './census.ts';
 import type { ClusterObservation } from './cluster-status.ts';
 import { no, reconcilingVerdict, stalledVerdict, stampConditions, timestamp } from './conditions.ts';
 import { datasetVerdicts } from './dataset-verdicts.ts';
+import { isMadeByJob, jobDefinition, parentsOf, takesCommits } from './job-spec.ts';
 import { isIrreplaceable, specInForce, specRefusal } from './kept-data.ts';
 import { type Missing, missingData } from './missing-data.ts';
 import { writerSecretName } from './reader-key.ts';
@@ -39,21 +40,26 @@ export function datasetStatus(
   if (dataset.status?.endpoint === cluster.endpoint && isArriving(dataset.status, missing))
     return { ...dataset.status, missing };
   const { commit } = dataset.status ?? {};
-  const { source } = specInForce(dataset);
-  const written = source.written && { missing, refusal: specRefusal(dataset), remark: ttlRemark(dataset) };
+  const spec = specInForce(dataset);
+  const { source } = spec;
+  const written = takesCommits(spec)
+    ? { missing, refusal: specRefusal(dataset), remark: ttlRemark(dataset) }
+    : undefined;
+  const { problem, made } = dataset.status?.job ?? {};
+  const job = isMadeByJob(spec) ? { problem, redefined: made?.definition !== jobDefinition(spec) } : undefined;
   const { snapshot, memoryBytes, diskBytes } = census;
   const { cached, underReplicated, colocated } = census.partitions;
   const total = commit?.partitions ?? census.partitions.total;
-  const table = snapshot?.table;
+  const table = snapshot?.table ?? (commit && made?.table && { ...made.table, narrow: false });
   const unsigned = unsignedSourceId(source);
   const fraction = total === 0 ? Number(snapshot !== undefined) : cached / total;
   return {
     observedGeneration: dataset.metadata.generation,
-    conditions: stampConditions(datasetVerdicts({ entry, census, cluster, written }), dataset, nowMs),
+    conditions: stampConditions(datasetVerdicts({ entry, census, cluster, written, job }), dataset, nowMs),
     cluster: clusterNameOf(dataset),
     endpoint: cluster.endpoint,
     secretName,
-    ...(entry.source.kind === 'written' && { writerSecretName: writerSecretName(entry.name) }),
+    ...(source.written && { writerSecretName: writerSecretName(entry.name) }),
     ...recordOf(dataset.status),
     ...(missing && { missing }),
     ...(commit && committedContents(commit, missing?.state === 'Lost' ? commit.snapshot : dataset.status?.snapshot)),
@@ -68,7 +74,7 @@ export function datasetStatus(
     ...(snapshot?.reading && { reading: snapshot.reading }),
     lineage: {
       id: entry.lineageId,
-      inputs: describeInputs(source),
+      inputs: describeInputs(spec),
       ...(unsigned !== undefined && { signedUrls: { unsigned, sourceId: entry.sourceId } }),
       ...(table && { transform: table.narrow ? 'Narrow' : 'Wide' }),
     },
@@ -147,14 +153,12 @@ function ttlRemark(dataset: PersistedDataset): string | undefined {
   return 'ttlAfterLastRead drops nothing, since the data was written and no checkpoint has it.';
 }
 
-/** A written dataset has no source to list again, and a clear that its entry lacks was settled by the record. */
+/** A written dataset has no source to list again, and a job's has its runs. A clear that its entry lacks was settled by the record. */
 function handledWithoutExecutors({ status }: PersistedDataset, { source, requests }: CatalogDataset): Requests {
   if (source.kind !== 'written') return {};
   const clear = requests.clear === undefined ? status?.lastClear?.request : undefined;
-  return {
-    ...(clear !== undefined && { clear }),
-    ...(requests.refresh !== undefined && { refresh: requests.refresh }),
-  };
+  const refresh = source.job ? status?.job?.made?.refresh : requests.refresh;
+  return { ...(clear !== undefined && { clear }), ...(refresh !== undefined && { refresh }) };
 }
 
 /** Children list a parent when its status names a new snapshot, so by then any of its executors must serve that one. */
@@ -178,7 +182,9 @@ function handledRequests({ requests }: CatalogDataset, { reports, snapshot }: Ce
   return handled;
 }
 
-function describeInputs({ s3, http, volume, datasets, written }: PersistedDatasetSpec['source']): string[] {
+function describeInputs(spec: PersistedDatasetSpec): string[] {
+  const { s3, http, volume, datasets, written, job } = spec.source;
+  if (job) return ['job', ...parentsOf(spec).map((name) => `dataset:${name}`)];
   if (written) return ['written'];
   if (s3) return [`s3://${s3.bucket}/${s3.prefix ?? ''}`];
   // A query string may hold a signature.

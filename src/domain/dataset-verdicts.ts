@@ -5,7 +5,7 @@ import { type ClusterObservation, readyExecutors } from './cluster-status.ts';
 import { no, reconcilingVerdict, stalledVerdict, type Verdict, yes } from './conditions.ts';
 import type { Missing } from './missing-data.ts';
 import { SOURCE_CHANGING } from './settling.ts';
-import { DATA_LOST } from './written.ts';
+import { DATA_LOST, JOB_RUNNING } from './written.ts';
 
 /** The reason of a dataset that stays Ready through a fault in its lineage, because it is all cached. */
 export const SERVING_FROM_CACHE = 'ServingFromCache';
@@ -16,6 +16,8 @@ export interface Evidence {
   cluster: ClusterObservation;
   /** Of a written dataset: what has no known copy, why its spec is not followed, and what else is not done as asked. */
   written?: { missing?: Missing | undefined; refusal?: ProblemReport | undefined; remark?: string | undefined };
+  /** Of one that a job makes: why a run that is due is not committed, and whether the commit is of another definition. */
+  job?: { problem?: ProblemReport | undefined; redefined: boolean };
 }
 
 /** Every condition of a dataset, from what its executors report. */
@@ -26,12 +28,14 @@ export function datasetVerdicts(evidence: Evidence): Record<string, Verdict | un
   const replicated = replicatedVerdict(evidence);
   const changing = ready.reason === SOURCE_CHANGING ? [no(ready.reason, ready.message)] : [];
   const repairing = census.partitions.underReplicated > 0 ? [replicated] : [];
+  const { problem } = evidence.job ?? {};
+  const making = problem ? [no(problem.reason, problem.message)] : [];
   return {
     Ready: ready,
     Materialized: materializedVerdict(evidence),
     Replicated: replicated,
     Checkpointed: entry.checkpoint && checkpointedVerdict(evidence),
-    Reconciling: reconcilingVerdict(stalled, [ready, ...repairing, ...changing]),
+    Reconciling: reconcilingVerdict(stalled, [ready, ...repairing, ...changing, ...making]),
     Stalled: stalledVerdict(stalled),
   };
 }
@@ -44,7 +48,7 @@ function currentReports({ entry, census }: Evidence): Census['reports'] {
 function lineageProblem(evidence: Evidence): ProblemReport | undefined {
   const { source } = evidence.entry;
   if (source.kind === 'blocked') return source.problem;
-  if (evidence.written?.missing?.state === 'Lost') {
+  if (evidence.written?.missing?.state === 'Lost' && !evidence.job) {
     return { ...DATA_LOST, message: DATA_LOST.message.replace('NAME', evidence.entry.name) };
   }
   // One executor's word of a loss may be out of date, so `missing` judges it beside the others' reports.
@@ -82,6 +86,7 @@ function stalledProblem(evidence: Evidence): ProblemReport | undefined {
   const problems = [
     lineageProblem(evidence),
     evidence.written?.refusal,
+    evidence.job?.problem,
     tableProblem(evidence),
     evidence.cluster.problem,
     replicationProblem(evidence),
@@ -108,6 +113,12 @@ function readyVerdict(evidence: Evidence): Verdict {
   if (executors === 0) return waiting('NoExecutors', 'No executor is ready.', cluster.problem ?? problem);
   if (reports.length < executors) return waiting('Publishing', 'The executors have yet to receive this spec.');
 
+  const { job } = evidence;
+  if (job && entry.source.kind === 'written' && (!entry.source.commit || job.redefined)) {
+    if (job.problem) return no(job.problem.reason, job.problem.message);
+    if (entry.source.commit) return no(JOB_RUNNING, 'The job is about to run.');
+    return yes('Serving', 'Reads are served. The first listing or read runs the job.');
+  }
   if (entry.source.kind === 'written' && !entry.source.commit) {
     return no('NotWritten', `Nothing is committed. Write it with: larder write ${entry.name}`);
   }
@@ -140,6 +151,8 @@ function readyVerdict(evidence: Evidence): Verdict {
       return no('Loading', `${partitions.cached} of ${partitions.total} partitions are loaded.`);
   }
   if (problem && !settling) return yes(SERVING_FROM_CACHE, `Reads are served without the source. ${problem.message}`);
+  if (job?.problem?.reason === JOB_RUNNING)
+    return yes(JOB_RUNNING, `The last snapshot is served. ${job.problem.message}`);
   const unrest = problem?.message ?? unrestOf(snapshot);
   return unrest === undefined
     ? yes('Serving', ['Reads are served.', evidence.written?.remark].join(' ').trim())

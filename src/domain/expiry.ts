@@ -12,6 +12,7 @@ import { durationToMs } from '../api/units.ts';
 import { hasWritesUnderWay, type Reports } from './census.ts';
 import type { ConditionEvent } from './conditions.ts';
 import { digest } from './digest.ts';
+import { isMadeByJob } from './job-spec.ts';
 
 /** A read shows in a report within this time. */
 const REPORT_AGE_MS = 2000;
@@ -103,7 +104,8 @@ function isUnpersisting({ metadata }: PersistedDataset): boolean {
 
 /** Undefined for a dataset that idleness does nothing to, or whose time to live its executors see to. */
 function idleStepMs({ spec }: PersistedDataset): number | undefined {
-  const periods = [spec.deleteAfterLastRead, spec.source.written?.disposable ? spec.ttlAfterLastRead : undefined];
+  const disposable = spec.source.written?.disposable ?? isMadeByJob(spec);
+  const periods = [spec.deleteAfterLastRead, disposable ? spec.ttlAfterLastRead : undefined];
   const shortestMs = Math.min(...periods.map((period) => (period === undefined ? Infinity : durationToMs(period))));
   return shortestMs === Infinity ? undefined : Math.min(Math.max(shortestMs / 100, SHORTEST_STEP_MS), LONGEST_STEP_MS);
 }

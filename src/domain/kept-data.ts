@@ -3,6 +3,7 @@ import type { ProblemReport } from '../api/catalog.ts';
 import type { DatasetRecord } from '../api/dataset-record.ts';
 import type { PersistedDataset, PersistedDatasetSpec } from '../api/persisted-dataset.ts';
 import { digest } from './digest.ts';
+import { isMadeByJob } from './job-spec.ts';
 
 /** What `heldAs.checkpoint` is once the spec's checkpoint holds the commit. Credentials are no part of its place. */
 export function checkpointMark({ checkpoint }: PersistedDatasetSpec, { commit }: DatasetRecord): string | undefined {
@@ -16,7 +17,9 @@ export function isCommitCheckpointed({ spec, status }: PersistedDataset): boolea
 }
 
 export function isDisposable({ spec, status }: PersistedDataset): boolean {
-  return spec.source.written ? spec.source.written.disposable === true : status?.heldAs?.disposable === true;
+  return spec.source.written
+    ? spec.source.written.disposable === true
+    : (status?.heldAs?.disposable ?? isMadeByJob(spec));
 }
 
 /** The executors' copies are all that there is of its commit. */

@@ -6,6 +6,8 @@ import { decideWrites, namesCommit, recordOf, SHORT_ID, withoutCommit, withRecor
 import { hasWritesUnderWay } from './census.ts';
 import type { ConditionEvent } from './conditions.ts';
 import { hasGoneUnused, type Hearing, lastReadMs, leaseLeftMs, nextIdle } from './expiry.ts';
+import { followJob, type JobEvidence, screenProposals } from './job-runs.ts';
+import { isMadeByJob, takesCommits } from './job-spec.ts';
 import {
   checkpointMark,
   discardAdvice,
@@ -20,28 +22,35 @@ type Step = (dataset: PersistedDataset, record: DatasetRecord) => DatasetRecord;
 
 /** Follows the spec and the annotations. It needs no executor, so it also works for a dataset that has no cluster. */
 export function recordAsAsked(dataset: PersistedDataset, nowMs: number): DatasetRecord {
-  return inSteps(dataset, [discard, followSpec, (now, record) => decideClear(now, record, nowMs)]);
+  return inSteps(dataset, [discard, followSpec, forgetJob, (now, record) => decideClear(now, record, nowMs)]);
 }
 
-/** Follows the executors' reports, and the clock. */
-export function recordAsReported(dataset: PersistedDataset, hearing: Hearing, nowMs: number): DatasetRecord {
+/** Follows the executors' reports, the clock and, for a dataset that a job makes, that job and its inputs. */
+export function recordAsReported(
+  dataset: PersistedDataset,
+  hearing: Hearing,
+  nowMs: number,
+  job: JobEvidence = { find: () => undefined, news: undefined },
+): DatasetRecord {
   const noteUse: Step = (now, record) => ({ ...record, idle: nextIdle(now, hearing, nowMs) });
-  if (!specInForce(dataset).source.written) return inSteps(dataset, [noteUse]);
+  if (!takesCommits(specInForce(dataset))) return inSteps(dataset, [noteUse]);
   // Only an executor with this very entry has seen every earlier decision, and writes to the checkpoint of this spec.
   const current = hearing.reports.filter(({ revision }) => revision === hearing.entry.revision);
   const asked = current.flatMap(({ writes }) => writes ?? []);
   const checkpointed = current.map(({ checkpoint }) => checkpoint?.written);
+  const byJob = isMadeByJob(specInForce(dataset));
   return inSteps(dataset, [
-    (_, record) => decideWrites(record, asked),
+    (now, record) => decideWrites(record, byJob ? screenProposals(now, asked, job.find) : asked),
     followSpec,
     (now, record) => noteCheckpoint(now, record, checkpointed),
     (now, record) => (isEvicted(now, hearing, nowMs) ? withoutCommit(record) : record),
+    (now, record) => (byJob ? followJob(now, record, { ...job, hearing }, nowMs) : record),
     noteUse,
   ]);
 }
 
 /** What a person would want to hear of, and no condition tells. */
-export function recordEvents(before: DatasetRecord, { commit, lastClear }: DatasetRecord): ConditionEvent[] {
+export function recordEvents(before: DatasetRecord, { commit, lastClear, job }: DatasetRecord): ConditionEvent[] {
   const events: ConditionEvent[] = [];
   if (before.commit && !commit) {
     const message = `The snapshot ${before.commit.snapshot.slice(0, SHORT_ID)} is no longer committed, and its data is dropped.`;
@@ -49,6 +58,14 @@ export function recordEvents(before: DatasetRecord, { commit, lastClear }: Datas
   }
   if (lastClear?.message !== undefined && lastClear.request !== before.lastClear?.request) {
     events.push({ type: 'Warning', reason: 'ClearRefused', message: lastClear.message });
+  }
+  const { name, attempt, failure } = job?.lastRun ?? {};
+  if (failure && !failure.stalled && !before.job?.lastRun?.failure) {
+    events.push({
+      type: 'Warning',
+      reason: 'AttemptFailed',
+      message: `${name}, attempt ${attempt}: ${failure.message}`,
+    });
   }
   return events;
 }
@@ -69,17 +86,21 @@ function followSpec(dataset: PersistedDataset, record: DatasetRecord): DatasetRe
   if (!record.commit || specRefusal(dataset)) return record;
   const { spec } = dataset;
   const moved = record.heldAs !== undefined && record.heldAs.cluster !== spec.cluster;
-  if (!spec.source.written || (moved && !isCommitCheckpointed(dataset))) return withoutCommit(record);
+  if (!takesCommits(spec) || (moved && !isCommitCheckpointed(dataset))) return withoutCommit(record);
   const { cluster, storageLevel } = spec;
   const heldAs = { cluster, storageLevel, replication: replicationOf(spec), disposable: isDisposable(dataset) };
   return { ...record, heldAs: { ...record.heldAs, ...heldAs } };
+}
+
+function forgetJob(dataset: PersistedDataset, record: DatasetRecord): DatasetRecord {
+  return isMadeByJob(specInForce(dataset)) ? record : { ...record, job: undefined };
 }
 
 /** Each request is judged once, so that one which was refused cannot take effect later. */
 function decideClear(dataset: PersistedDataset, record: DatasetRecord, nowMs: number): DatasetRecord {
   const { name, annotations } = dataset.metadata;
   const request = annotations?.[REQUEST_ANNOTATIONS.clear];
-  if (request === undefined || request === record.lastClear?.request || !specInForce(dataset).source.written)
+  if (request === undefined || request === record.lastClear?.request || !takesCommits(specInForce(dataset)))
     return record;
   if (isCommitCheckpointed(dataset)) return { ...record, lastClear: { request, outcome: 'Cleared' } };
   if (!record.commit) return { ...record, lastClear: { request, outcome: 'Discarded' } };

@@ -1,4 +1,4 @@
-import type { ProblemReport } from '../api/catalog.ts';
+import type { CatalogSource, ProblemReport } from '../api/catalog.ts';
 
 /** Written data has no lineage. What no executor and no checkpoint holds is gone. */
 export const DATA_LOST: ProblemReport = {
@@ -8,3 +8,13 @@ export const DATA_LOST: ProblemReport = {
     'write the dataset again, or drop it with `larder clear-cache NAME --discard`.',
   stalled: true,
 };
+
+export const JOB_RUNNING = 'JobRunning';
+export const JOB_FAILED = 'JobFailed';
+
+/** What a reader of lost bytes is told. It is worth asking again for those that a job makes. */
+export function dataLost(source: CatalogSource): ProblemReport {
+  if (source.kind !== 'written' || !source.job) return DATA_LOST;
+  const message = "Every copy of some data is gone, so the dataset's job is about to make it again.";
+  return { reason: DATA_LOST.reason, message, stalled: false };
+}

@@ -1,8 +1,9 @@
 import type { KubeConfig } from '@kubernetes/client-node';
-import type { Draft, Kind, ObjectName, Stored } from './kinds.ts';
+import { type Draft, type Kind, type ObjectName, PODS, type Stored } from './kinds.ts';
 import { ApiError, type ApiRequest, hasStatus, Transport } from './transport.ts';
 
 const PAGE_SIZE = 500;
+const MAX_LOG_BYTES = 2 ** 20;
 /** The server ends each watch after this long, so one that lasts much longer has gone silent. */
 const WATCH_SECONDS = 60;
 const WATCH_DEADLINE_MS = (WATCH_SECONDS + 10) * 1000;
@@ -54,6 +55,13 @@ export class KubeClient {
     return unlessGone(this.#transport.json<Stored>({ method: 'GET', path }));
   }
 
+  /** The last lines of a container's log. */
+  async log(pod: ObjectName, container: string, tailLines: number): Promise<string> {
+    const query = { container, tailLines, limitBytes: MAX_LOG_BYTES };
+    const chunks = this.#transport.stream({ method: 'GET', path: `${pathOf(PODS, pod)}/log`, query });
+    return (await Array.fromAsync(chunks)).join('');
+  }
+
   async list<T extends Stored>(kind: Kind<T>, selection: Selection = {}): Promise<T[]> {
     return (await Array.fromAsync(this.pages(kind, selection))).flatMap(({ items }) => items);
   }
@@ -90,9 +98,11 @@ export class KubeClient {
     }
   }
 
-  create<T extends Stored>(kind: Kind<T>, draft: Draft<T>): Promise<T> {
+  /** With `strict`, an unknown field is refused and not dropped. */
+  create<T extends Stored>(kind: Kind<T>, draft: Draft<T>, { strict = false } = {}): Promise<T> {
     const path = pathOf(kind, { namespace: draft.metadata.namespace });
-    return this.#write({ method: 'POST', path, body: withKind(kind, draft) });
+    const query = { fieldValidation: strict ? 'Strict' : undefined };
+    return this.#write({ method: 'POST', path, query, body: withKind(kind, draft) });
   }
 
   /** Server-side apply. It takes over the fields it names from any other manager. */

@@ -4,6 +4,7 @@ import type { PersistedDataset } from '../api/persisted-dataset.ts';
 import type { ExecutorReport } from '../api/report.ts';
 import type { ResourceName, RuntimeView } from '../control/runtime.ts';
 import { findCondition } from '../domain/conditions.ts';
+import { isMadeByJob } from '../domain/job-spec.ts';
 import { messageOf, Problem } from '../domain/problem.ts';
 import { notWritable } from '../domain/write-problems.ts';
 import type { LocalCluster } from './local-cluster.ts';
@@ -78,7 +79,7 @@ export class LocalRuntime implements RuntimeView {
 
   async writerAccess(name: ResourceName): Promise<WriterAccess> {
     const { endpoint, writerToken } = await this.access(name);
-    if (writerToken === undefined) throw notWritable(name.name);
+    if (writerToken === undefined || isMadeByJob(this.store.dataset(name).spec)) throw notWritable(name.name);
     return { endpoint, token: writerToken };
   }
 

@@ -4,12 +4,14 @@ import { planDataset } from '../domain/catalog-plan.ts';
 import { clusterStatus, clusterInUse } from '../domain/cluster-status.ts';
 import { datasetStatus, unplacedStatus } from '../domain/dataset-status.ts';
 import { deletionDue } from '../domain/expiry.ts';
+import { takesCommits } from '../domain/job-spec.ts';
 import { specInForce } from '../domain/kept-data.ts';
 import { recordAsAsked, recordAsReported, recordEvents } from '../domain/next-record.ts';
 import { readerSecretName } from '../domain/reader-key.ts';
 import { LocalCluster } from './local-cluster.ts';
 import type { Machine } from './local-executor.ts';
-import { type Access, namespaceViewOf } from './namespace-view.ts';
+import { LocalJobs } from './jobs/local-jobs.ts';
+import { type Access, type Known, namespaceViewOf } from './namespace-view.ts';
 import { datasetsOn, placeOf, settleClusters } from './ownership.ts';
 import { asDataset, isLive, keepRecord, markDeleted } from './records.ts';
 import type { StateFolder } from './state/folder.ts';
@@ -25,6 +27,7 @@ export class Reconciler {
   readonly access = new Map<string, Access>();
   readonly #client = new ExecutorClient();
   readonly #secrets: IssuedSecrets;
+  readonly #jobs: LocalJobs;
   /** Reports say nothing about a spec that has not been published. */
   readonly #publishedGenerations = new WeakMap<StoredDataset, number>();
   /** Deleted clusters whose folders are being removed. */
@@ -39,6 +42,7 @@ export class Reconciler {
   ) {
     this.board = new StatusBoard(machine.log);
     this.#secrets = new IssuedSecrets(folder.path);
+    this.#jobs = new LocalJobs(this.#known, machine, wake);
   }
 
   async reconcile(): Promise<void> {
@@ -53,12 +57,18 @@ export class Reconciler {
     this.#issueKeys();
     for (const cluster of this.clusters.values()) this.#publish(cluster);
     this.#reportUnplaced();
+    this.#jobs.follow();
     this.#finishDeletions();
   }
 
   async stop(graceMs: number): Promise<void> {
+    this.#jobs.stop();
     await Promise.all([...this.clusters.values()].map((cluster) => cluster.stop(graceMs)));
     await Promise.all([...this.#removals.values(), this.#client.close()]);
+  }
+
+  get #known(): Known {
+    return { state: this.state, access: this.access, resourceOf: (dataset) => this.board.dataset(dataset) };
   }
 
   async #removeDeletedClusters(): Promise<void> {
@@ -90,8 +100,8 @@ export class Reconciler {
       if (endpoint === undefined) continue;
       for (const dataset of datasetsOn(this.state, record)) {
         const { metadata } = dataset;
-        const writerToken =
-          specInForce(asDataset(dataset)).source.written && this.#secrets.writerToken(metadata, endpoint);
+        const written = takesCommits(specInForce(asDataset(dataset)));
+        const writerToken = written ? this.#secrets.writerToken(metadata, endpoint) : undefined;
         this.access.set(metadata.uid, { endpoint, key: this.#secrets.readerKey(metadata, endpoint), writerToken });
       }
     }
@@ -106,7 +116,8 @@ export class Reconciler {
     const place = placeOf(this.state, dataset);
     const planned = !('reason' in place) && this.#publishedGenerations.get(dataset) === dataset.metadata.generation;
     const hearing = planned ? this.clusters.get(place)?.hear(dataset.metadata.uid) : undefined;
-    if (hearing) keepRecord(dataset, recordAsReported(board.dataset(dataset), hearing, nowMs));
+    if (hearing)
+      keepRecord(dataset, recordAsReported(board.dataset(dataset), hearing, nowMs, this.#jobs.evidenceOf(dataset)));
     const deletion = deletionDue(board.dataset(dataset), hearing, nowMs);
     if (deletion) markDeleted(dataset);
     board.tell(dataset, [...recordEvents(before, dataset.record ?? {}), ...(deletion ? [deletion] : [])]);
@@ -115,12 +126,11 @@ export class Reconciler {
   #publish(cluster: LocalCluster): void {
     const { state, board, access } = this;
     const { record } = cluster;
-    const known = { state, access, resourceOf: board.dataset.bind(board) };
     const datasets = datasetsOn(state, record);
     const entries = new Map<StoredDataset, CatalogDataset>();
     for (const dataset of datasets) {
       const key = access.get(dataset.metadata.uid)?.key;
-      const view = namespaceViewOf(dataset, known, cluster.entryOf(dataset.metadata.uid));
+      const view = namespaceViewOf(dataset, this.#known, cluster.entryOf(dataset.metadata.uid));
       if (key) entries.set(dataset, planDataset(board.dataset(dataset), key, view, dataset.signedUrls));
     }
     const persistToken = cluster.endpoint && this.#secrets.persistToken(record.metadata, cluster.endpoint);

@@ -30,6 +30,7 @@ export class Caches {
   readonly networkPolicies = new KindCache(kinds.NETWORK_POLICIES, MANAGED);
   readonly secrets = new KindCache(kinds.SECRETS, MANAGED);
   readonly claims = new KindCache(kinds.CLAIMS, MANAGED, withoutManagedFields);
+  readonly jobs = new KindCache(kinds.JOBS, MANAGED, withoutManagedFields);
   readonly pods = new KindCache(kinds.PODS, MANAGED, withoutManagedFields);
   /** Of every Secret, only enough to see that it changed. Annotations go too: kubectl keeps a copy of the data there. */
   readonly secretVersions = new KindCache(kinds.SECRETS, { metadataOnly: true }, ({ metadata }) => {

@@ -1,3 +1,4 @@
+import type { JobSteps } from '../control/jobs/job-steps.ts';
 import type { KubeClient } from '../kube/client.ts';
 import type { Caches } from './caches.ts';
 import type { ClusterWatches } from './cluster-watches.ts';
@@ -16,5 +17,6 @@ export interface Context {
   writer: ResourceWriter;
   sourceSecrets: SourceSecrets;
   watches: ClusterWatches;
+  jobs: JobSteps;
   dyingNamespaces: DyingNamespaces;
 }

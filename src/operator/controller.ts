@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import type { KubeConfig } from '@kubernetes/client-node';
 import type { Logger } from 'pino';
+import { JobSteps } from '../control/jobs/job-steps.ts';
 import { messageOf } from '../domain/problem.ts';
 import { KubeClient } from '../kube/client.ts';
 import { keyOf, type ObjectName, parseKey } from '../kube/kinds.ts';
@@ -58,6 +59,7 @@ export class Controller implements Leadership {
       writer: new ResourceWriter(client, log),
       sourceSecrets: new SourceSecrets(client, caches.secretVersions),
       watches: new ClusterWatches(log, (cluster) => triggers.listenerFor(cluster)),
+      jobs: new JobSteps(log, (name) => this.#wake('PersistedDataset', name)),
       dyingNamespaces: new DyingNamespaces(client, log, (namespace) => triggers.everything(namespace)),
     };
     setMaxListeners(0, this.#stopped.signal);
@@ -76,6 +78,7 @@ export class Controller implements Leadership {
     clearInterval(this.#resync);
     for (const queue of Object.values(this.queues)) queue.stop();
     this.#context.client.close();
+    this.#context.jobs.stop();
     this.#context.watches.stop();
     this.#context.dyingNamespaces.stop();
   }

@@ -4,6 +4,8 @@ import { digest } from '../domain/digest.ts';
 
 export const CLUSTER_LABEL = `${GROUP}/cluster`;
 export const DATASET_LABEL = `${GROUP}/dataset`;
+/** On the Job and the Secrets of one attempt, with that attempt's name. */
+export const RUN_LABEL = `${GROUP}/run`;
 export const FINALIZER = `${GROUP}/unpersist`;
 export const FIELD_MANAGER = 'larder';
 

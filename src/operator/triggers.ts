@@ -2,6 +2,7 @@ import type { PersistedDataset } from '../api/persisted-dataset.ts';
 import { recordOf } from '../domain/arbiter.ts';
 import { clusterNameOf } from '../domain/catalog-plan.ts';
 import { digest } from '../domain/digest.ts';
+import { parentsOf } from '../domain/job-spec.ts';
 import type { Cache } from '../kube/cache.ts';
 import type { ObjectName, Stored } from '../kube/kinds.ts';
 import type { Caches } from './caches.ts';
@@ -20,8 +21,8 @@ export class Triggers {
     private readonly caches: Caches,
     private readonly wake: Wake,
   ) {
-    const { statefulSets, services, disruptionBudgets, networkPolicies, secrets, claims, pods } = caches;
-    for (const cache of [statefulSets, services, disruptionBudgets, networkPolicies, secrets, claims, pods]) {
+    const { statefulSets, services, disruptionBudgets, networkPolicies, secrets, claims, pods, jobs } = caches;
+    for (const cache of [statefulSets, services, disruptionBudgets, networkPolicies, secrets, claims, pods, jobs]) {
       onEither<Stored>(cache as Cache<Stored>, (object) => this.#ownedObjectChanged(object));
     }
     caches.datasets.onChange((after, before) => this.#datasetChanged(after, before));
@@ -61,7 +62,7 @@ export class Triggers {
       this.wake.dataset(dataset.metadata);
       if (replanned) this.wake.cluster({ namespace, name: clusterNameOf(dataset) });
       // Any descendant, not only a child, can gain or lose a cycle.
-      if (replanned) this.#replan(namespace, ({ spec }) => spec.source.datasets !== undefined);
+      if (replanned) this.#replan(namespace, ({ spec }) => parentsOf(spec).length > 0);
       else if (served(after) !== served(before)) this.#replan(namespace, isChildOf(name));
     }
   }
@@ -103,5 +104,5 @@ function planInputs(dataset: PersistedDataset | undefined): string {
 }
 
 function isChildOf(parent: string): (dataset: PersistedDataset) => boolean {
-  return ({ spec }) => spec.source.datasets?.includes(parent) ?? false;
+  return ({ spec }) => parentsOf(spec).includes(parent);
 }

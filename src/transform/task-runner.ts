@@ -93,24 +93,27 @@ function subjectOf(input: Request['input']): string {
   return only && others.length === 0 ? `The transform of ${only.key}` : 'The transform';
 }
 
+const SPARK_ADVICE =
+  'A query that is too large for one executor can run on Spark: see transform.engine in docs/jobs.md.';
+
 function exceeded(limit: Limit, { memoryBytes, scratchBytes, timeoutMs }: EngineLimits, subject: string): Problem {
   switch (limit) {
     case 'memory':
       return Problem.stalled(
         'TransformOutOfMemory',
         `${subject} needs more than ${formatBytes(memoryBytes)} of memory. ` +
-          "Raise the cluster's transformMemory, or have the query keep less.",
+          `Raise the cluster's transformMemory, or have the query keep less. ${SPARK_ADVICE}`,
       );
     case 'scratch':
       return Problem.stalled(
         'TransformOutOfScratch',
         `${subject} needs more than ${formatBytes(scratchBytes)} of scratch space. ` +
-          "Raise the cluster's disk.size, or have the query keep less.",
+          `Raise the cluster's disk.size, or have the query keep less. ${SPARK_ADVICE}`,
       );
     case 'time':
       return Problem.stalled(
         'TransformTimedOut',
-        `${subject} was stopped after ${timeoutMs / 1000} s. Raise the cluster's transformTimeout, or simplify the query.`,
+        `${subject} was stopped after ${timeoutMs / 1000} s. Raise the cluster's transformTimeout, or simplify the query. ${SPARK_ADVICE}`,
       );
   }
 }

@@ -6,7 +6,7 @@ import { adviceFor } from './advice.ts';
 import type { DatasetDetail, DatasetSummary, PartitionMap } from './api.ts';
 import { currentHoldings, executorViewsOf, type ClusterReports } from './executor-views.ts';
 import { healthOf } from './health.ts';
-import { lineageGraph } from './lineage-graph.ts';
+import { lineageWithJobs } from './job-lineage.ts';
 import { partitionMap, type PartitionRange } from './partition-map.ts';
 import { snippetsFor } from './snippets.ts';
 import { trafficOf } from './traffic.ts';
@@ -66,7 +66,7 @@ export function datasetDetail(dataset: PersistedDataset, context: DatasetContext
     sql: spec.transform?.sql ?? null,
     schema: status?.schema ?? null,
     conditions: status?.conditions ?? [],
-    lineage: lineageGraph(dataset, context.neighbours),
+    lineage: lineageWithJobs(dataset, context.neighbours),
     partitionMap: mapOf(dataset, context),
     snippets: snippetsFor(dataset),
   };

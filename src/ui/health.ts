@@ -5,7 +5,7 @@ import { findCondition } from '../domain/conditions.ts';
 import type { Health } from './api.ts';
 
 /** Reasons for not being ready that are ordinary progress, or an ordinary wait. Any other is a fault. */
-const PROGRESS = ['Publishing', 'Listing', 'Loading', 'ParentNotReady', 'NotWritten'];
+const PROGRESS = ['Publishing', 'Listing', 'Loading', 'ParentNotReady', 'NotWritten', 'JobRunning'];
 
 /** The one condition that matters most, as a state. */
 export function healthOf(resource: PersistedDataset | CacheCluster): Health {

@@ -10,7 +10,7 @@ import type { Recipe } from './recipes.ts';
 
 const TIMEOUT_MS = 240_000;
 /** A short job spends less in Java's first compiler than the second would save. */
-const QUICK_JVM = { JAVA_TOOL_OPTIONS: '-XX:TieredStopAtLevel=1 -XX:+UseSerialGC' };
+export const QUICK_JVM = { JAVA_TOOL_OPTIONS: '-XX:TieredStopAtLevel=1 -XX:+UseSerialGC' };
 
 export interface Run {
   dir: string;

@@ -2,7 +2,7 @@
 # What `npm run test:cluster` runs.
 #
 #   suite.sh              start a cluster, run every test, and take the cluster down whatever happens
-#   suite.sh up           start a cluster, build the image and install the chart
+#   suite.sh up           start a cluster, build the images and install the chart
 #   suite.sh image        rebuild the image and restart the operator
 #   suite.sh run ARG...   run vitest against the running cluster
 #   suite.sh down
@@ -11,9 +11,17 @@ cd "$(dirname "$0")/../.."
 
 cluster() { test/cluster/machine/cluster "$@"; }
 
+# With the Spark that the client tests have installed, in place of a second download.
+spark_image() {
+  local folder=/var/tmp/larder-cluster/spark
+  node test/cluster/spark-inputs.ts "$folder"
+  cluster image localhost/larder-spark:test python --build-context "downloads=$folder/downloads"
+}
+
 up() {
   cluster up
   cluster image localhost/larder:test .
+  spark_image
   cluster run helm install larder charts/larder --namespace larder-system --create-namespace --wait \
     --values test/cluster/values.yaml
 }

@@ -25,6 +25,12 @@ describe('the API server', () => {
     ['a name like an IP address', dataset('1.2.3.4', { source }), /must not look like an IP address/],
     ['an unknown field', dataset('events', { source, level: 'DISK_ONLY' }), /unknown field "spec.level"/],
     ['a duration with no unit', dataset('events', { source, ttlAfterLastRead: '24' }), /ttlAfterLastRead/],
+    [
+      'Spark with no parents',
+      dataset('events', { source, transform: { sql: 'SELECT 1', engine: 'Spark' } }),
+      /needs source.datasets/,
+    ],
+    ['a job with no pod', dataset('events', { source: { job: { template: {} } } }), /template.spec: Required/],
     ['a size that is no quantity', cluster('shared', { memory: '2GB' }), /spec.memory/],
     ['a memory tier that is too small', cluster('shared', { memory: 512 }), /must be at least 1Mi/],
     ['a cluster whose name cannot be a label', cluster('a'.repeat(64), {}), /63 characters at most/],

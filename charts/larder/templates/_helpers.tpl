@@ -39,3 +39,9 @@ app.kubernetes.io/component: operator
 {{- end -}}
 {{- toJson $peers -}}
 {{- end -}}
+
+{{/* Not empty if the operator may make Jobs. The policy that guards them is cluster-wide, which not every release may be. */}}
+{{- define "larder.runsJobs" -}}
+{{- $enabled := toString (dig "enabled" "auto" (.Values.jobs | default dict)) -}}
+{{- if or (eq $enabled "true") (and (eq $enabled "auto") (or .Values.crds.install (not .Values.watchNamespaces))) }}true{{ end -}}
+{{- end -}}

@@ -29,6 +29,14 @@
 - apiGroups: ['']
   resources: [events]
   verbs: [list, create]
+- apiGroups: [batch]
+  resources: [jobs]
+  verbs: [get, list, watch, delete{{ if include "larder.runsJobs" . }}, create{{ end }}]
+{{- if include "larder.runsJobs" . }}
+- apiGroups: ['']
+  resources: [pods/log]
+  verbs: [get]
+{{- end }}
 {{- end -}}
 
 {{- define "larder.subjects" -}}

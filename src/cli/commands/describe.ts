@@ -4,6 +4,8 @@ import type { PersistedDataset } from '../../api/persisted-dataset.ts';
 import { formatBytes } from '../../api/units.ts';
 import { shellWord } from '../../control/client-settings.ts';
 import { clusterNameOf } from '../../domain/catalog-plan.ts';
+import { parentsOf } from '../../domain/job-spec.ts';
+import { jobState, lastRunStory } from '../../domain/job-story.ts';
 import { Problem } from '../../domain/problem.ts';
 import { replicationOf } from '../../domain/storage-level.ts';
 import { addRuntimeOptions, type RuntimeOptions, runtimeArguments } from '../runtime-options.ts';
@@ -33,12 +35,17 @@ async function describe(name: string, options: DescribeOptions): Promise<void> {
     const [datasets, clusters] = await Promise.all([runtime.datasets(namespace), runtime.clusters(namespace)]);
     const dataset = pickByName(datasets, name, { noun: 'dataset', namespace });
     const cluster = clusters.find(({ metadata }) => metadata.name === clusterNameOf(dataset));
-    const children = datasets.filter(({ spec }) => spec.source.datasets?.includes(name));
+    const children = datasets.filter(({ spec }) => parentsOf(spec).includes(name));
     const { conditions = [], schema = [] } = dataset.status ?? {};
     const where = runtimeArguments(options).map(shellWord).join(' ');
 
     print(coloured('bold', stateSentence(dataset)));
     printSection('Dataset', facts(dataset, cluster, children));
+    const failure = dataset.status?.job?.lastRun?.failure?.message.split('\n') ?? [];
+    printSection(
+      'Why the last run failed',
+      failure.map((line) => [line]),
+    );
     printSection(
       'Schema',
       schema.map((column) => [column.name, column.type]),
@@ -97,7 +104,9 @@ function facts(dataset: PersistedDataset, cluster: CacheCluster | undefined, chi
     Source: status?.lineage?.inputs.join(', '),
     Include: spec.source.include,
     Table: status?.table && `${status.table.format}, version ${status.table.version}`,
-    Transform: spec.transform && list(oneLine(spec.transform.sql), status?.lineage?.transform),
+    Transform: spec.transform && list(oneLine(spec.transform.sql), spec.transform.engine, status?.lineage?.transform),
+    Job: jobState(dataset),
+    'Last run': lastRunStory(dataset),
     'Read by': children.map((child) => child.metadata.name).join(', '),
     Level: list(spec.storageLevel, `${copies} ${copies === 1 ? 'copy' : 'copies'}`, spec.materialization),
     Snapshot: list(status?.snapshot, status?.snapshotTime && `${age(status.snapshotTime, Date.now())} old`),

@@ -5,6 +5,7 @@ import type { PersistedDataset } from '../../api/persisted-dataset.ts';
 import { messageOf } from '../../domain/problem.ts';
 import { type TimeoutOption, timeoutOption } from '../arguments.ts';
 import { usageError } from '../exit.ts';
+import { type EngineFlags, engineOptions, withEngine } from '../persist/engine.ts';
 import { addSpecFlags, type SpecFlags } from '../persist/flags.ts';
 import { checkDatasetName, datasetManifest, secretManifest } from '../persist/manifest.ts';
 import { type DraftSpec, draftSpec } from '../persist/spec.ts';
@@ -15,7 +16,7 @@ import { stateSentence } from '../views/dataset-story.ts';
 import { untilReady } from '../waiting/goals.ts';
 import { untilDeclared } from '../writing/written-state.ts';
 
-type PersistOptions = SpecFlags & RuntimeOptions & TimeoutOption & { wait?: boolean; dryRun?: boolean };
+type PersistOptions = SpecFlags & EngineFlags & RuntimeOptions & TimeoutOption & { wait?: boolean; dryRun?: boolean };
 
 export function addPersistCommand(program: Command): void {
   const command = program
@@ -29,7 +30,9 @@ export function addPersistCommand(program: Command): void {
     .option('--wait', 'show progress until it is Ready or, with --written, until it takes writes')
     .addOption(timeoutOption().implies({ wait: true }))
     .option('--dry-run', 'print the manifest and change nothing');
-  addRuntimeOptions(addSpecFlags(command)).action(persist);
+  addSpecFlags(command);
+  for (const option of engineOptions()) command.addOption(option);
+  addRuntimeOptions(command).action(persist);
 }
 
 async function persist(name: string, options: PersistOptions): Promise<void> {
@@ -39,7 +42,8 @@ async function persist(name: string, options: PersistOptions): Promise<void> {
     ...(options.sqlFile !== undefined && { sql: await readSql(options.sqlFile) }),
     ...(options.secretFromEnv && { secret: `${name}-source` }),
   };
-  const spec = draftSpec(flags, flags.source || flags.written ? undefined : await existingSpec(name, options));
+  const base = flags.source || flags.written ? undefined : await existingSpec(name, options);
+  const spec = withEngine(draftSpec(flags, base), flags, base);
   const manifest = datasetManifest({ name, namespace: options.namespace }, spec);
   if (options.dryRun) {
     printYaml(manifest);

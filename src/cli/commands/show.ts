@@ -31,7 +31,7 @@ async function show(name: string, options: ShowOptions): Promise<void> {
   await withSession(options, async (session) => {
     const dataset = await untilReadable(session.runtime, await findDataset(session, name), options.timeout);
     // The first listing would start the transform too, but gives up on a long one and shows no progress.
-    if (dataset.spec.transform && dataset.status?.snapshot === undefined)
+    if ((dataset.spec.transform ?? dataset.spec.source.job) && dataset.status?.snapshot === undefined)
       await request(session.runtime, dataset, 'fill', options.timeout);
     const [{ withTable }, { firstRows }] = await Promise.all([
       import('../reading/table.ts'),

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { PersistedDataset } from '../../api/persisted-dataset.ts';
+import { parentsOf } from '../../domain/job-spec.ts';
 import { Problem } from '../../domain/problem.ts';
 import { type TimeoutOption, timeoutOption } from '../arguments.ts';
 import { addRuntimeOptions, type RuntimeOptions } from '../runtime-options.ts';
@@ -46,7 +47,7 @@ function withDescendants(roots: Iterable<PersistedDataset>, all: PersistedDatase
   const visit = (dataset: PersistedDataset): PersistedDataset[] => {
     if (visited.has(dataset)) return [];
     visited.add(dataset);
-    const children = all.filter(({ spec }) => spec.source.datasets?.includes(dataset.metadata.name));
+    const children = all.filter(({ spec }) => parentsOf(spec).includes(dataset.metadata.name));
     return [...children.flatMap(visit), dataset];
   };
   return [...roots].flatMap(visit);

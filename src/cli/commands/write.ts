@@ -52,7 +52,7 @@ async function write(name: string, argv: string[], options: WriteOptions): Promi
   }
   const fill = await (options.from === undefined ? fromCommand(argv, options) : fromPath(options.from, options));
   const [{ WriteRoutes }, { writeAndCommit }] = await Promise.all([
-    import('../writing/write-routes.ts'),
+    import('../../control/write-routes.ts'),
     import('../writing/transaction.ts'),
   ]);
   await withSession(options, async (session) => {

@@ -43,6 +43,9 @@ export function nextSteps(dataset: PersistedDataset, where: string): string[] {
       `Or drop what is left: ${larder('clear-cache', '--discard')}`,
     ];
   }
+  if (dataset.status?.job?.problem?.stalled) {
+    return [`A change of the spec or of an input runs the job again. So does: ${larder('refresh')}`];
+  }
   if (holds(dataset, 'Stalled')) return ['Mend the cause above. Larder tries again by itself.', follow];
   if (!holds(dataset, 'Ready')) return [follow];
 

@@ -18,7 +18,7 @@ const UNOBSERVED_GRACE_MS = 60_000;
 const STARTING_GRACE_MS = 600_000;
 
 /** Reasons for not being Ready that mean work, which may take any time. */
-const WORKING = ['Listing', 'Loading', 'ParentNotReady'];
+const WORKING = ['Listing', 'Loading', 'ParentNotReady', 'JobRunning'];
 /** Those that mean a fault in the lineage. Any other is about executors that are on their way. */
 const FAULT = /^(Source|Parent|Transform|Checkpoint|Internal)/;
 

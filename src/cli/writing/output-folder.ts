@@ -10,7 +10,7 @@ import { lookup } from 'mime-types';
 import type { KeyedAccess } from '../../control/client-settings.ts';
 import { messageOf, Problem } from '../../domain/problem.ts';
 import { s3Client } from '../s3-client.ts';
-import type { OpenedWrite } from './write-routes.ts';
+import type { OpenedWrite } from '../../control/write-routes.ts';
 
 /** A file that is sent in parts, which are numbered from 1. */
 export interface Upload {

@@ -2,27 +2,11 @@ import { spawn } from 'node:child_process';
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { awsVariables, outputVariables, settingsFiles } from '../../control/client-settings.ts';
+import { outputVariables, settingsFiles, withAwsVariables } from '../../control/client-settings.ts';
 import { codeOf, messageOf } from '../../domain/problem.ts';
 import { EXIT, ExitError, exitCodeOfSignal } from '../exit.ts';
 import { STOP_SIGNALS } from '../interruption.ts';
 import type { OutputFolder } from './output-folder.ts';
-
-/** Some client prefers each of these to the write's own key or endpoint, or combines it with them and fails. */
-const RIVAL_VARIABLES = [
-  'AWS_SESSION_TOKEN',
-  'AWS_SECURITY_TOKEN',
-  'AWS_TOKEN',
-  'AWS_CREDENTIAL_EXPIRATION',
-  'AWS_PROFILE',
-  'AWS_DEFAULT_PROFILE',
-  'AWS_ENDPOINT',
-  'AWS_ENDPOINT_URL_S3',
-  'AWS_S3_ENDPOINT',
-  'AWS_IGNORE_CONFIGURED_ENDPOINT_URLS',
-  'AWS_USE_FIPS_ENDPOINT',
-  'AWS_USE_DUALSTACK_ENDPOINT',
-];
 
 export interface WritingCommand {
   argv: readonly string[];
@@ -37,8 +21,7 @@ export async function runCommand(command: WritingCommand, output: OutputFolder, 
     for (const [name, text] of Object.entries(settingsFiles([output.access]))) {
       await writeFile(join(folder, name), text, { mode: 0o600 });
     }
-    const inherited = Object.entries(process.env).filter(([name]) => !RIVAL_VARIABLES.includes(name));
-    const env = command.keepAwsEnv ? process.env : { ...Object.fromEntries(inherited), ...awsVariables(output.access) };
+    const env = command.keepAwsEnv ? process.env : withAwsVariables(process.env, output.access);
     signal.throwIfAborted();
     await run(command.argv, { ...env, ...outputVariables(output.url, folder) });
   } finally {

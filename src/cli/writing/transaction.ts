@@ -4,7 +4,7 @@ import { EXIT, ExitError, exitCodeOfSignal } from '../exit.ts';
 import { note } from '../terminal/output.ts';
 import { startProgress } from '../terminal/progress.ts';
 import { OutputFolder } from './output-folder.ts';
-import { type Patience, WriteRefusal, type WriteRoutes } from './write-routes.ts';
+import { type Patience, WriteRefusal, type WriteRoutes } from '../../control/write-routes.ts';
 
 /** Far less than the 15 minutes after which a silent write is abandoned, so that many renewals may fail. */
 const RENEW_INTERVAL_MS = 60_000;

@@ -61,6 +61,8 @@ export class DatasetBucket implements Bucket {
 
   get delay(): string | undefined {
     const { snapshot, outdated, entry } = this.state;
+    const making = entry.source.kind === 'written' ? entry.source.job?.problem : undefined;
+    if (making) return `${making.reason}: ${making.message}`;
     // With nothing outdated, a request that waits is being loaded from the snapshot that there is.
     if (entry.source.kind === 'written' || (snapshot && outdated.keys.size === 0)) return undefined;
     const problem = this.coordinator.obstacle ?? (snapshot && BEING_REPLACED);

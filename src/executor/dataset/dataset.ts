@@ -170,6 +170,7 @@ export class Dataset {
       revision: entry.revision,
       snapshot: snapshot?.header,
       deferred: this.coordinator.deferred,
+      awaited: this.writes.follower.awaited || undefined,
       holdings: this.#repairer.inventory?.encoded ?? '',
       memoryBytes: memory.ledger.totalsOf(uid).storedBytes,
       diskBytes: disk.ledger.totalsOf(uid).storedBytes,

@@ -1,7 +1,7 @@
 import { sliceBytes } from '../../domain/blocks.ts';
 import { Problem } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
-import { DATA_LOST } from '../../domain/written.ts';
+import { dataLost } from '../../domain/written.ts';
 import { type Slice, SMALL_SLICE_BYTES } from '../../storage/tier.ts';
 import { PeerUnavailable } from '../peers/protocol.ts';
 import type { Uses } from '../snapshots/state.ts';
@@ -48,7 +48,7 @@ export class WrittenCopies {
   }
 
   #missing(unsure: unknown): Problem {
-    if (unsure === undefined) return new Problem(DATA_LOST);
+    if (unsure === undefined) return new Problem(dataLost(this.state.entry.source));
     return new PeerUnavailable('An executor that may hold this written data cannot be read now. Try again.', unsure);
   }
 }

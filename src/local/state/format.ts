@@ -66,7 +66,10 @@ export type State = z.infer<typeof stateSchema>;
 
 /** The lowest that holds this state, so that an earlier release opens it if it can, and otherwise says why not. */
 export function formatOf({ datasets }: State): State['format'] {
-  const needsRecords = datasets.some(({ spec, record }) => record ?? spec.source.written ?? spec.deleteAfterLastRead);
+  const needsRecords = datasets.some(
+    ({ spec, record }) =>
+      record ?? spec.source.written ?? spec.source.job ?? spec.transform?.engine ?? spec.deleteAfterLastRead,
+  );
   return needsRecords ? STATE_FORMAT : 1;
 }
 

@@ -4,6 +4,8 @@ import type { PersistedDataset } from '../../api/persisted-dataset.ts';
 import { recordAhead } from '../../domain/arbiter.ts';
 import { clusterNameTaken, clusterNotFound, unplacedStatus } from '../../domain/dataset-status.ts';
 import { nextLookMs } from '../../domain/expiry.ts';
+import { nextJobLookMs } from '../../domain/job-runs.ts';
+import { takesCommits } from '../../domain/job-spec.ts';
 import { isIrreplaceable, sharedClusterOf, specInForce, specRefusal } from '../../domain/kept-data.ts';
 import { recordAsAsked } from '../../domain/next-record.ts';
 import { Problem } from '../../domain/problem.ts';
@@ -19,6 +21,7 @@ import { buildReaderSecret, readReaderKey } from '../objects/reader-secret.ts';
 import { buildWriterSecret, readToken } from '../objects/token-secrets.ts';
 import { isTerminating } from '../plans/executor-state.ts';
 import { recheckAfter, reportable } from '../recheck.ts';
+import { clearAwayRuns } from './job.ts';
 import { deleteIfDue, storeRecord } from './record.ts';
 import { removeDataset } from './remove.ts';
 import { reportDataset } from './report.ts';
@@ -26,6 +29,7 @@ import { reportDataset } from './report.ts';
 export async function reconcileDataset(context: Context, name: ObjectName): Promise<Outcome> {
   const { caches, writer } = context;
   const found = caches.datasets.get(name);
+  await clearAwayRuns(context, name, found);
   if (!found) return undefined;
   if (context.dyingNamespaces.has(name.namespace)) {
     await writer.release(caches.datasets, found);
@@ -41,7 +45,11 @@ export async function reconcileDataset(context: Context, name: ObjectName): Prom
     const key = await ensureReaderKey(context, dataset, cluster);
     await ensureWriterToken(context, dataset, cluster);
     const paused = await reportDataset(context, dataset, cluster, key);
-    const againInMs = Math.min(paused?.againInMs ?? Infinity, nextLookMs(dataset, Date.now()));
+    const againInMs = Math.min(
+      paused?.againInMs ?? Infinity,
+      nextLookMs(dataset, Date.now()),
+      nextJobLookMs(dataset, Date.now()),
+    );
     return againInMs === Infinity ? undefined : { againInMs };
   } catch (error) {
     const problem = reportable(error);
@@ -87,7 +95,7 @@ async function ensureReaderKey(context: Context, dataset: PersistedDataset, clus
 async function ensureWriterToken(context: Context, dataset: PersistedDataset, cluster: CacheCluster): Promise<void> {
   const { caches, owned } = context;
   const name = writerSecretName(dataset.metadata.name);
-  if (!specInForce(dataset).source.written) return owned.remove(caches.secrets, dataset, name);
+  if (!takesCommits(specInForce(dataset))) return owned.remove(caches.secrets, dataset, name);
   const live = await owned.find(caches.secrets, dataset, name);
   const token = (live && (readToken(live, dataset) ?? publishedToken(context, dataset))) ?? newPeerToken();
   await owned.write(caches.secrets, live, buildWriterSecret(dataset, token, clusterEndpoint(cluster.metadata)));

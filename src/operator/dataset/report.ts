@@ -14,6 +14,7 @@ import type { Context } from '../context.ts';
 import { clusterEndpoint } from '../names.ts';
 import { namespaceViewOf } from '../namespace-view.ts';
 import { STATUS_PAUSE_MS } from '../resource-writer.ts';
+import { runJob } from './job.ts';
 import { deleteIfDue, storeRecord } from './record.ts';
 
 /** Decides what the executors ask for and writes the dataset's status, once its cluster has caught up with the spec. The cluster's watch wakes it then. */
@@ -24,13 +25,16 @@ export async function reportDataset(
   key: AccessKey,
 ): Promise<Outcome> {
   const { uid, name } = dataset.metadata;
-  const entry = planDataset(dataset, key, await namespaceViewOf(context, cluster, [dataset]));
+  const view = await namespaceViewOf(context, cluster, [dataset]);
+  const entry = planDataset(dataset, key, view);
   const watch = context.watches.get(cluster.metadata);
   if (watch?.uid !== cluster.metadata.uid || !watch.informed) return undefined;
   const { catalog, reports, findings } = watch;
   const hearing = hear(entry, catalog?.members ?? [], reports);
-  if (await storeRecord(context, dataset, recordAsReported(dataset, hearing, Date.now()))) return undefined;
+  const job = { find: (other: string) => view.dataset(other), news: context.jobs.newsOf(dataset) };
+  if (await storeRecord(context, dataset, recordAsReported(dataset, hearing, Date.now(), job))) return undefined;
   if (await deleteIfDue(context, dataset, hearing)) return undefined;
+  await runJob(context, dataset, cluster, view);
   if (findings?.generation !== cluster.metadata.generation) return undefined;
 
   const refusal = findings.refused.get(uid) ?? (catalog ? undefined : findings.problem);

@@ -2,6 +2,7 @@ import type { CatalogDataset } from '../../api/catalog.ts';
 import type { PersistedDataset } from '../../api/persisted-dataset.ts';
 import { recordAhead } from '../../domain/arbiter.ts';
 import { type NamespaceView, planDataset } from '../../domain/catalog-plan.ts';
+import { takesCommits } from '../../domain/job-spec.ts';
 import { specInForce } from '../../domain/kept-data.ts';
 import { newPeerToken, newReaderKey } from '../../domain/reader-key.ts';
 
@@ -21,7 +22,7 @@ export function planEntries(
     const committed = dataset.status?.commit !== undefined;
     const key = view.keyOf(dataset) ?? (committed ? newReaderKey() : undefined);
     const token = view.writerTokenOf?.(dataset) ?? (committed ? newPeerToken() : undefined);
-    if (!key || (specInForce(dataset).source.written && token === undefined)) return [];
+    if (!key || (takesCommits(specInForce(dataset)) && token === undefined)) return [];
     return [planDataset(dataset, key, { ...view, writerTokenOf: () => token })];
   });
 }

@@ -52,7 +52,11 @@ export function Lineage({ dataset }: { dataset: DatasetDetail }): VNode {
 
 function Box({ box: { node, x, y }, namespace, current }: { box: Placed; namespace: string; current: boolean }): VNode {
   const style = { left: `${x}px`, top: `${y}px`, width: `${NODE.width}px`, height: `${NODE.height}px` };
-  const shared = { class: `node ${current ? 'current' : `is-${node.kind}`}`, style, title: node.label };
+  const shared = {
+    class: `node ${current ? 'current' : `is-${node.kind}`}`,
+    style,
+    title: `${node.label}\n${node.detail}`,
+  };
   const content = [<b key="label">{node.label}</b>, <small key="detail">{node.detail}</small>];
   if (node.kind !== 'dataset' || current) return <div {...shared}>{content}</div>;
   return (

@@ -4,6 +4,14 @@ import { eventually } from './api.ts';
 import { machine } from './commands.ts';
 import type { Namespace } from './namespace.ts';
 
+/** What the `restricted` Pod Security Standard asks of a container whose image has a numeric user. */
+export const RESTRICTED = {
+  runAsNonRoot: true,
+  seccompProfile: { type: 'RuntimeDefault' },
+  allowPrivilegeEscalation: false,
+  capabilities: { drop: ['ALL'] },
+};
+
 export function nodeOf({ spec }: Pod): string {
   return spec?.nodeName ?? '';
 }

@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { writeAndCommit } from '../../../src/cli/writing/transaction.ts';
-import { WriteRoutes } from '../../../src/cli/writing/write-routes.ts';
+import { WriteRoutes } from '../../../src/control/write-routes.ts';
 
 type Fault = number | 'broken';
 

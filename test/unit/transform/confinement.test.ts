@@ -89,7 +89,8 @@ it.each([
   ['time', { timeoutMs: 200 }, ENDLESS, 'TransformTimedOut'],
 ])('stops a query that takes too much %s, and runs the next', async (_what, limits, sql, reason) => {
   rig.limits = { ...ROOMY, ...limits };
-  await expect(rig.run(sql, source)).rejects.toMatchObject({ reason, stalled: true });
+  const message = expect.stringContaining('can run on Spark') as string;
+  await expect(rig.run(sql, source)).rejects.toMatchObject({ reason, stalled: true, message });
   await expectWorking();
 });
 

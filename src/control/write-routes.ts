@@ -1,7 +1,7 @@
 import pRetry from 'p-retry';
 import { z } from 'zod';
-import { LARDER_PREFIX } from '../../api/routes.ts';
-import { messageOf, Problem } from '../../domain/problem.ts';
+import { LARDER_PREFIX } from '../api/routes.ts';
+import { messageOf, Problem } from '../domain/problem.ts';
 
 /** An executor that is frozen says nothing, so the request is sent again. */
 const ANSWER_TIMEOUT_MS = 45_000;
