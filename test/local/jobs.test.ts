@@ -151,6 +151,23 @@ test("a container with a key of its own gets that key, and not the output's endp
   await larder.remove('own-key');
 });
 
+test('a checkpoint spares the job a run, and a DuckDB child reads what it made', async () => {
+  const container = director.container('saved', (run) => ({ files: { out: `n\n${run}\n` } }));
+  await larder.apply(
+    job('saved', container, { checkpoint: { volume: { path: 'checkpoints' } } }),
+    dataset('doubled', {
+      source: { datasets: ['saved'], format: 'csv' },
+      transform: { sql: 'SELECT n * 2 AS n FROM saved' },
+      cluster: 'pool',
+    }),
+  );
+  expect((await larder.run(['show', 'doubled'])).stdout).toMatch(/^ *2$/m);
+  await larder.waitFor('saved', 'Checkpointed');
+  await larder.request('saved', 'clear');
+  await larder.waitUntil('saved', ({ status }) => status?.partitions?.cached === 0);
+  expect([await text('saved'), director.runs('saved')]).toEqual(['n\n1\n', 1]);
+});
+
 test('a restart runs only the job that it ended, and one whose data is lost runs again by itself', async () => {
   const hanging = director.container('hanging', (run) =>
     run === 1 ? new Promise(() => undefined) : { files: { out: 'done' } },
