@@ -86,6 +86,17 @@ export class OperatorMetrics {
         conditions.map(({ type, status }): Sample => [{ ...labels, condition: type }, status === 'True' ? 1 : 0]),
       ),
     );
+    this.#gauge(
+      'larder_dataset_reason',
+      'Why a dataset is stalled, or else ready or not: 1.',
+      [...byDataset, 'reason'],
+      () =>
+        datasets().flatMap(({ labels, conditions = [] }): Sample[] => {
+          const stalled = conditions.find(({ type, status }) => type === 'Stalled' && status === 'True');
+          const reason = (stalled ?? conditions.find(({ type }) => type === 'Ready'))?.reason;
+          return reason === undefined ? [] : [[{ ...labels, reason }, 1]];
+        }),
+    );
     this.#gauge('larder_dataset_size_bytes', 'The size of a dataset, as readers see it.', byDataset, () =>
       datasets().flatMap(({ labels, sizeBytes }): Sample[] => (sizeBytes === undefined ? [] : [[labels, sizeBytes]])),
     );
