@@ -1,13 +1,10 @@
 import { Readable } from 'node:stream';
-import { GetObjectCommand, HeadBucketCommand, paginateListObjectsV2, S3Client } from '@aws-sdk/client-s3';
+import { GetObjectCommand, HeadBucketCommand, paginateListObjectsV2, type S3Client } from '@aws-sdk/client-s3';
 import type { AccessKey } from '../../api/catalog.ts';
-import { DEFAULT_REGION } from '../../domain/catalog-plan.ts';
 import { messageOf, Problem, SnapshotOutdated } from '../../domain/problem.ts';
 import type { ByteRange } from '../../domain/range.ts';
+import { s3Client } from '../s3-client.ts';
 
-/** An executor answers 503 while it lists or computes, and a forward drops a connection when its pod restarts. */
-const MAX_ATTEMPTS = 8;
-const SILENCE_TIMEOUT_MS = 120_000;
 const PROBE_TIMEOUT_MS = 3000;
 
 export interface BucketAccess {
@@ -29,21 +26,9 @@ export class Bucket {
 
   constructor(
     private readonly access: BucketAccess,
-    maxAttempts = MAX_ATTEMPTS,
+    maxAttempts?: number,
   ) {
-    // Everything is given, so that the user's own AWS settings change nothing and no metadata service is asked.
-    this.#client = new S3Client({
-      endpoint: access.endpoint,
-      credentials: { ...access.key },
-      region: DEFAULT_REGION,
-      forcePathStyle: true,
-      defaultsMode: 'standard',
-      retryMode: 'standard',
-      useFipsEndpoint: false,
-      useDualstackEndpoint: false,
-      maxAttempts,
-      requestHandler: { socketTimeout: SILENCE_TIMEOUT_MS },
-    });
+    this.#client = s3Client(access, maxAttempts);
   }
 
   /** Whether the endpoint answers for this very dataset, which another cluster's of the same name would not. */

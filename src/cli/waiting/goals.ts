@@ -69,7 +69,11 @@ export async function request(
   return untilHandled(runtime, dataset, kind, timeoutMs);
 }
 
-async function withProgress(view: RuntimeView, dataset: PersistedDataset, goal: Goal): Promise<PersistedDataset> {
+export async function withProgress(
+  view: RuntimeView,
+  dataset: PersistedDataset,
+  goal: Goal,
+): Promise<PersistedDataset> {
   const progress = startProgress();
   try {
     return await awaitDataset(view, dataset, { ...goal, progress });

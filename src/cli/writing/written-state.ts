@@ -3,8 +3,7 @@ import type { RuntimeView } from '../../control/runtime.ts';
 import { findCondition } from '../../domain/conditions.ts';
 import { Problem } from '../../domain/problem.ts';
 import { DATA_LOST } from '../../domain/written.ts';
-import { startProgress } from '../terminal/progress.ts';
-import { awaitDataset, type Goal } from '../waiting/await-dataset.ts';
+import { withProgress } from '../waiting/goals.ts';
 import { holds } from '../waiting/obstacle.ts';
 
 /** Its executors are running, and nothing is committed. */
@@ -48,13 +47,4 @@ export function untilWritable(
   const reached = (now: PersistedDataset): boolean =>
     now.status?.endpoint !== undefined && (now.status.commit !== undefined || awaitsWrite(now));
   return withProgress(view, dataset, { phrase: 'take writes', reached, timeoutMs });
-}
-
-async function withProgress(view: RuntimeView, dataset: PersistedDataset, goal: Goal): Promise<PersistedDataset> {
-  const progress = startProgress();
-  try {
-    return await awaitDataset(view, dataset, { ...goal, progress });
-  } finally {
-    progress.stop();
-  }
 }
