@@ -105,6 +105,44 @@ test('Spark reads partitioned Parquet, CSV and JSON, under any names, and writes
   ]);
 });
 
+test('a parent of which Spark would drop or change rows is read whole, or refused', async () => {
+  const row = await duckdb.parquet("SELECT '007' AS zip");
+  const parents = {
+    zips: { 'zip=007/a.parquet': row },
+    lines: { 'a.json': '\uFEFF{"n": 1, "x": NaN}\r\n\r\n{"n": 2, "x": 0.5}\n' },
+    ragged: { 'a.parquet': row, 'year=2025/b.parquet': row },
+    gapped: { 'year=2025/all/month=1/a.parquet': row },
+    escaped: { 'city=Li%C3%A8ge/a.parquet': row },
+    indented: { 'a.json': '{\n  "n": 1\n}\n{\n  "n": 2\n}\n' },
+    unbroken: { 'a.json': '{"n": 1}{"n": 2}' },
+    mixed: { 'a.json': '[{"n": 1}]', 'b.json': '{"n": 2}\n{"n": 3}\n' },
+    reordered: { 'a.csv': 'a,b\n1,2\n', 'b.csv': 'b,a\n3,4\n' },
+  };
+  for (const [name, files] of Object.entries(parents)) await persistFolder(name, files);
+  const names = Object.keys(parents).join(' ');
+  // One JVM for all, where a transform of each would start one.
+  const job = `
+import runpy, sys
+driver = runpy.run_path(${JSON.stringify(join(ROOT, 'src/control/jobs/spark-driver.py'))})
+spark = driver["SparkSession"].builder.getOrCreate()
+for name in sys.argv[1:]:
+    try:
+        table = {"name": name, "url": f"s3a://{name}/", "format": "auto", "hasOptions": False}
+        print(name, driver["read_table"](spark, table).collect())
+    except Exception as error:
+        print(name, repr(driver["describe"](error)["message"]))`;
+  const commands = `for name in ${names}; do larder env $name --for spark; done > larder.properties
+spark-submit --master 'local[1]' --properties-file larder.properties job.py ${names}`;
+  const { stdout } = await follow({ job, commands }, larder, clients);
+  expect(stdout).toContain("zips [Row(zip='007')]");
+  expect(stdout).toContain('lines [Row(n=1, x=nan), Row(n=2, x=0.5)]');
+  for (const name of ['ragged', 'gapped']) expect(stdout).toContain(`"${name}" are not all in like folders`);
+  for (const name of ['indented', 'unbroken', 'mixed'])
+    expect(stdout).toMatch(new RegExp(`"${name}" has a \\w+ that is not one JSON value`));
+  expect(stdout).toMatch(/^escaped .*% escapes/m);
+  expect(stdout).toMatch(/^reordered .*CSV header does not conform/m);
+});
+
 test.each([
   ['misspelt', 'pages', 'SELECT titel FROM source', 'JobFailed', /UNRESOLVED_COLUMN.*`titel`/s],
   ['not-a-query', 'pages', 'DROP VIEW pages', 'JobFailed', /PARSE_SYNTAX_ERROR/],

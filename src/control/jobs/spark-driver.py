@@ -10,12 +10,15 @@ from typing import Any
 
 from pyspark.errors import AnalysisException
 from pyspark.errors.exceptions.captured import unwrap_spark_exception
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame, SparkSession, functions
 
 EXTENSIONS = {"parquet": "parquet|parq|pq", "csv": "csv|tsv", "json": "json|jsonl|ndjson"}
 TABLE_LOG = re.compile(r"(^|/)(_delta_log/|\.hoodie/|metadata/[^/]*\.metadata\.json(\.gz)?$)")
+# Polars and others write é as %C3%A9, which Spark takes for two letters.
+ESCAPED_UTF8 = re.compile(r"=.*%[89a-f][0-9a-f]", re.I)
 REMEDY = "Give it a child whose transform is SELECT * FROM source, and name that child here."
 MAX_MESSAGE_LENGTH = 2000
+MAX_CAUSES = 10
 
 
 class RefusalError(Exception):
@@ -66,6 +69,32 @@ def text_options(spark: SparkSession, name: str, table_format: str, url: str) ->
     return {"mode": "FAILFAST", "header": True, "inferSchema": True, "enforceSchema": False, **quoting}
 
 
+def require_single_values(spark: SparkSession, name: str, paths: list[str], *, whole_files: bool) -> None:
+    """Spark reads the first JSON value of each line, or of each file, and drops the rest without a word."""
+    text = functions.regexp_replace(functions.regexp_replace("value", "^\ufeff", ""), "NaN|Infinity", "0")
+    values = functions.json_array_length(functions.concat(functions.lit("["), text, functions.lit("]")))
+    if not spark.read.text(paths, wholetext=whole_files).where(values.isNull() | (values > 1)).isEmpty():
+        unit = "file" if whole_files else "line"
+        raise RefusalError(f'"{name}" has a {unit} that is not one JSON value, so Spark would lose rows. {REMEDY}')
+
+
+def partition_root(name: str, keys: list[str]) -> str | None:
+    """The folder above those such as `year=2025`. Spark silently drops the files and columns that break the pattern."""
+    layouts = set()
+    for key in keys:
+        folders = key.split("/")[:-1]
+        if any(ESCAPED_UTF8.search(folder) for folder in folders):
+            raise RefusalError(f'Spark would misread the % escapes in the folders of "{name}". {REMEDY}')
+        root = tuple(takewhile(lambda folder: "=" not in folder, folders))
+        columns = tuple(folder.split("=")[0] for folder in folders if "=" in folder)
+        adjacent = all("=" in folder for folder in folders[len(root) : len(root) + len(columns)])
+        layouts.add((root if columns else (), columns, adjacent))
+    root, columns, adjacent = layouts.pop()
+    if layouts or not adjacent:
+        raise RefusalError(f'The files of "{name}" are not all in like folders of the form column=value. {REMEDY}')
+    return "/".join(root) if columns else None
+
+
 def read_table(spark: SparkSession, table: dict[str, Any]) -> DataFrame:
     name, url = table["name"], table["url"]
     sizes = list_files(spark, url)
@@ -84,11 +113,17 @@ def read_table(spark: SparkSession, table: dict[str, Any]) -> DataFrame:
     options = (
         {"mergeSchema": True} if table_format == "parquet" else text_options(spark, name, table_format, url + keys[0])
     )
-    folders = [key.split("/")[:-1] for key in keys]
-    if any("=" in folder for path in folders for folder in path):
-        options["basePath"] = url + "/".join(takewhile(lambda folder: "=" not in folder, folders[0]))
+    paths = [literal(url + key) for key in keys]
+    root = partition_root(name, keys)
+    if table_format == "json":
+        require_single_values(spark, name, paths, whole_files=options["multiLine"])
     reader = spark.read.format(table_format).options(**options, ignoreMissingFiles=False, ignoreCorruptFiles=False)
-    return reader.load([literal(url + key) for key in keys])
+    if root is None:
+        return reader.load(paths)
+    if table_format != "csv":
+        # A folder's column that the files have too keeps their type, or the text 007 would become the number 7.
+        reader = reader.schema(reader.load(paths).schema)
+    return reader.option("basePath", url + root).load(paths)
 
 
 def run(spark: SparkSession, query: dict[str, Any], output: str) -> dict[str, Any]:
@@ -106,10 +141,21 @@ def run(spark: SparkSession, query: dict[str, Any], output: str) -> dict[str, An
     return {"rows": spark.read.schema(result.schema).parquet(output).count(), "columns": columns}
 
 
+def root_cause(exception: Any) -> str:
+    """Spark's "error while reading file" leaves what is wrong with the file to its cause."""
+    text = ""
+    for _ in range(MAX_CAUSES):
+        exception = exception.getCause()
+        if exception is None:
+            break
+        text = exception.toString()
+    return text
+
+
 def describe(error: Exception) -> dict[str, Any]:
     """Spark's message, without the JVM's stack."""
     cause = getattr(error, "java_exception", None)
-    text = str(error) if cause is None else cause.toString()
+    text = str(error) if cause is None else f"{cause.toString()}\n{root_cause(cause)}"
     message = "\n".join(line for line in text.splitlines() if line.strip() and not re.match(r"\s+(at |\.\.\. )", line))
     return {
         "reason": error.reason if isinstance(error, RefusalError) else "JobFailed",
