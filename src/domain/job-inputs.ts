@@ -32,7 +32,8 @@ export function inputObstacle(dataset: PersistedDataset, find: FindDataset): Pro
 
 /**
  * The annotations that make lazy inputs take their first snapshot, for a job that waits for them. A request that is
- * under way is left alone, so that two jobs do not keep replacing each other's.
+ * under way is left alone, so that two jobs do not keep replacing each other's. An input is asked again only once the
+ * others are served: one with a time to live would otherwise be made over and over while the job waits for them.
  */
 export function inputRequests(
   dataset: PersistedDataset,
@@ -40,13 +41,14 @@ export function inputRequests(
 ): [PersistedDataset, Record<string, string>][] {
   const { metadata, spec, status } = dataset;
   if (status?.job?.problem?.reason !== 'ParentNotReady') return [];
+  const mayAskAgain = parentsOf(spec).every((name) => isServed(find(name)));
   return parentsOf(spec).flatMap((name) => {
     const input = find(name);
     if (!input?.status || input.status.snapshot !== undefined || input.spec.source.written) return [];
     const asked = input.metadata.annotations?.[REQUEST_ANNOTATIONS.fill];
     const cause = digest(status.job?.lastRun?.name, input.metadata.generation, input.status.commitNumber);
     const request = `${metadata.name}-${cause.slice(0, 8)}`;
-    const isFree = asked === undefined || (asked === input.status.handled?.fill && asked !== request);
+    const isFree = asked === undefined || (mayAskAgain && asked === input.status.handled?.fill && asked !== request);
     return isFree && findCondition(input, 'Ready')?.status === 'True'
       ? [[input, { [REQUEST_ANNOTATIONS.fill]: request }]]
       : [];
@@ -68,6 +70,12 @@ function tableRefusal({ spec }: PersistedDataset, find: FindDataset): ProblemRep
   return { reason, message, stalled: true };
 }
 
+function isServed(input: PersistedDataset | undefined): boolean {
+  if (input?.status?.observedGeneration !== input?.metadata.generation) return false;
+  const ready = input && findCondition(input, 'Ready');
+  return ready?.status === 'True' || ready?.reason === 'Loading';
+}
+
 function obstacleAt(
   name: string,
   input: PersistedDataset | undefined,
@@ -80,12 +88,10 @@ function obstacleAt(
       stalled: false,
     };
   }
-  const { status, metadata } = input;
+  const { status } = input;
   const ready = findCondition(input, 'Ready');
-  const served =
-    (ready?.status === 'True' || ready?.reason === 'Loading') && status?.observedGeneration === metadata.generation;
   const aboutToChange = status?.job?.problem?.stalled === false;
-  if (served && !aboutToChange && snapshot !== undefined && snapshot === status.snapshot) return undefined;
+  if (isServed(input) && !aboutToChange && snapshot !== undefined && snapshot === status?.snapshot) return undefined;
   const state = ready?.status === 'False' ? `, which is not ready (${ready.reason})` : ' to get its snapshot';
   return { reason: 'ParentNotReady', message: `Waiting for the input "${name}"${state}.`, stalled: false };
 }

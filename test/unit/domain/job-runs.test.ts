@@ -1,15 +1,30 @@
 import { expect, test } from 'vitest';
-import { type PersistedDataset, persistedDatasetSpecSchema } from '../../../src/api/persisted-dataset.ts';
+import {
+  type PersistedDataset,
+  persistedDatasetSpecSchema,
+  REQUEST_ANNOTATIONS,
+} from '../../../src/api/persisted-dataset.ts';
 import type { DatasetReport } from '../../../src/api/report.ts';
 import { DISPOSABLE_AFTER_MS } from '../../../src/api/writes.ts';
 import { admit } from '../../../src/domain/admission.ts';
+import { inputRequests } from '../../../src/domain/job-inputs.ts';
 import { nextJobLookMs, type RunNews } from '../../../src/domain/job-runs.ts';
 import { specRefusal } from '../../../src/domain/kept-data.ts';
 import { recordAsReported } from '../../../src/domain/next-record.ts';
 import type { Job, Pod } from '../../../src/kube/kinds.ts';
 import { ranTwice } from '../../../src/operator/plans/job-pods.ts';
 import { datasetOf, START_MS } from '../operator/fixtures.ts';
-import { asking, committed, entryOf, executorOf, MEMBERS, proposalOf, recorded, reportOf } from './written-fixtures.ts';
+import {
+  asking,
+  committed,
+  entryOf,
+  executorOf,
+  MEMBERS,
+  proposalOf,
+  recorded,
+  reportOf,
+  writtenOf,
+} from './written-fixtures.ts';
 
 const template = { spec: { containers: [{ command: ['make'] }] } };
 const HOUR_MS = 3_600_000;
@@ -100,6 +115,21 @@ test('refresh.interval runs it again, counted from the last commit or the last f
     stalled: true,
   });
   expect(scene.after(1000).hear().state).toBe('Starting');
+});
+
+test('an input that has expired is not made again while the job waits for another', () => {
+  const waiting = { job: { problem: { reason: 'ParentNotReady', message: '', stalled: false } } };
+  const job = recorded(new Scene({ source: { job: { inputs: ['input', 'other'], template } } }).dataset, waiting);
+  const input = inputAt(undefined);
+  const asked = (other: PersistedDataset | undefined): PersistedDataset[] =>
+    inputRequests(job, (name) => (name === 'input' ? input : other)).map(([each]) => each);
+  const unwritten = writtenOf();
+  expect(asked(unwritten)).toEqual([input]);
+
+  input.metadata.annotations = { [REQUEST_ANNOTATIONS.fill]: 'earlier' };
+  Object.assign(input.status ?? {}, { handled: { fill: 'earlier' } });
+  expect([asked(unwritten), asked(undefined)]).toEqual([[], []]);
+  expect(asked(inputAt('aaaaaaaaaaaa'))).toEqual([input]);
 });
 
 test('a cycle through a job is named, and runs nothing', () => {
