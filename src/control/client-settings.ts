@@ -36,12 +36,17 @@ export function clientSettings(target: ClientTarget, access: ClientAccess): stri
   return `${lines.join('\n')}\n`;
 }
 
-/** The files of the folder that `LARDER_SETTINGS` names, by name. Each covers every bucket, with the bucket's own key. */
+/**
+ * The files of the folder that `LARDER_SETTINGS` names, by name. Each covers every bucket, with the bucket's own key.
+ * The first bucket is the output's.
+ */
 export function settingsFiles(buckets: readonly KeyedAccess[]): Record<string, string> {
   const forAll = (target: ClientTarget): string => buckets.map((access) => clientSettings(target, access)).join('');
   const variables = buckets.map(({ bucket, key, endpoint }) => [bucket, readerEnvironment(key, endpoint)] as const);
+  // A write's only lasting 5xx is "no room", which Hadoop would retry for minutes. It still retries a 503.
+  const failFast = buckets.slice(0, 1).flatMap(({ bucket }) => s3aLines(bucket, { 'retry.http.5xx.errors': 'false' }));
   return {
-    'spark.properties': forAll('spark'),
+    'spark.properties': `${forAll('spark')}${failFast.join('\n')}\n`,
     'duckdb.sql': forAll('duckdb'),
     'settings.json': `${JSON.stringify(Object.fromEntries(variables), undefined, 2)}\n`,
   };
@@ -92,6 +97,10 @@ function spark({ bucket, endpoint, key }: ClientAccess): string[] {
     'access.key': key?.accessKeyId ?? '${env.AWS_ACCESS_KEY_ID}',
     'secret.key': key?.secretAccessKey ?? '${env.AWS_SECRET_ACCESS_KEY}',
   };
+  return s3aLines(bucket, settings);
+}
+
+function s3aLines(bucket: string, settings: Record<string, string>): string[] {
   const named = Object.entries(settings).map(
     ([name, value]) => [`spark.hadoop.fs.s3a.bucket.${bucket}.${name}`, value] as const,
   );

@@ -110,6 +110,9 @@ test('each settings file covers every bucket, with its own key and endpoint', ()
     key: { accessKeyId: `${bucket}-id`, secretAccessKey: `${bucket}-secret` },
   }));
   const files = settingsFiles(buckets);
+  expect(files['spark.properties']?.match(/.*5xx.*/g)).toEqual([
+    'spark.hadoop.fs.s3a.bucket.output.retry.http.5xx.errors=false',
+  ]);
   for (const { bucket, endpoint } of buckets) {
     expect(files['spark.properties']).toContain(`.bucket.${bucket}.secret.key=${bucket}-secret\n`);
     expect(files['duckdb.sql']).toMatch(new RegExp(`SECRET '${bucket}-secret',[^;]*SCOPE 's3://${bucket}/'`));
