@@ -140,8 +140,12 @@ function targetAt(peer: Peer, uid: string): PartitionTarget {
   const ask = async (body: object): Promise<boolean> => String(await peer.call(uid, 'partition', body)) === 'true';
   return {
     reserve: (id, size) => ask({ action: 'reserve', id, size }),
-    put: async (id, block, raw) => void (await peer.call(uid, `block/${id}/${block}/${crc32(raw)}`, raw)),
+    put: async (id, block, raw) => {
+      await peer.call(uid, `block/${id}/${block}/${crc32(raw)}`, raw);
+    },
     seal: (id) => ask({ action: 'seal', id }),
-    drop: async (ids) => void (await ask({ action: 'drop', ids })),
+    drop: async (ids) => {
+      await ask({ action: 'drop', ids });
+    },
   };
 }
