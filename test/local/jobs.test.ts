@@ -1,5 +1,6 @@
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { GetObjectCommand } from '@aws-sdk/client-s3';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import type { JobContainer } from '../../src/api/job.ts';
 import type { PersistedDataset } from '../../src/api/persisted-dataset.ts';
@@ -189,3 +190,28 @@ test('a restart runs only the job that it ended, and one whose data is lost runs
   await untilText('kept', 'run 2;');
   await eventually(() => expect(director.runs('hanging')).toBe(3));
 }, 120_000);
+
+test('a reader that is waiting when a loss becomes certain is only ever told to try again', async () => {
+  await larder.replace([
+    cacheCluster('pool', { replicas: 2, memory: '16Mi' }),
+    job('gone', director.container('gone')),
+  ]);
+  await larder.waitFor('gone', 'Ready');
+  expect(await text('gone')).toBe('run 1;');
+  const executors = await larder.executors('pool');
+  await larder.halt();
+  for (const { dataDir } of executors) await rm(dataDir, { recursive: true });
+  await larder.start();
+  await larder.waitForCluster('pool');
+
+  const client = await larder.s3('gone', { maxAttempts: 1 });
+  const refusals: string[] = [];
+  const answer = await eventually(() =>
+    client.send(new GetObjectCommand({ Bucket: 'gone', Key: 'out' })).catch((error: unknown) => {
+      refusals.push((error as Error).name);
+      throw error;
+    }),
+  );
+  expect(await answer.Body?.transformToString()).toBe('run 2;');
+  expect(refusals.filter((name) => name !== 'SlowDown')).toEqual([]);
+});

@@ -46,13 +46,16 @@ export class CommitFollower {
   async snapshot(): Promise<Snapshot> {
     const { state } = this;
     if (!state.commit) await this.#untilMade();
-    if (state.commit && !state.snapshot) await state.members.heartbeat().then(() => this.follow());
+    if (!state.commit) throw notWritten(state.entry.name);
+    if (!state.snapshot) await state.members.heartbeat().then(() => this.follow());
     // A read has failed because a peer has moved on to a commit that is about to arrive here too.
     const superseded = state.outdated.keys.size > 0 && Date.now() - state.outdated.foundAtMs.last < READER_WAIT_MS;
     if (superseded) state.wake();
-    if (superseded || (state.commit && !state.snapshot)) await within(READER_WAIT_MS, state.snapshots.nextAdoption());
+    if (superseded || (this.state.commit && !state.snapshot))
+      await within(READER_WAIT_MS, state.snapshots.nextAdoption());
     if (state.snapshot) return state.snapshot;
-    if (!state.commit) throw notWritten(state.entry.name);
+    // The commit was withdrawn meanwhile, as it is when a job's data turns out to be lost.
+    if (!this.state.commit) return this.snapshot();
     const { members } = state;
     const unheard = members.peers.values().some((peer) => !peer.reachable && !members.isLost(peer));
     const mayCome = unheard || state.snapshots.behind || this.checkpoint.report()?.problem?.stalled === false;
