@@ -82,12 +82,13 @@ describe.concurrent('one read is of one version', () => {
     expect(await bodyOf(await ask('ranged/a', range(0)))).toEqual(NEW.subarray(0, 10));
   });
 
-  it('a whole GET of a partly cached file that has changed gives the new file', async () => {
+  it('a whole GET of a partly cached file that has changed gives the new file, from a slow source too', async () => {
     const origin = await originWith({ a: OLD });
     await persist('whole', { s3: origin.s3() });
     await bodyOf(await ask('whole/a', range(0)));
     await larder.waitUntil('whole', ({ status }) => status?.partitions?.cached === 1);
     origin.put('a', NEW);
+    origin.settings.delayMs = 1700;
     expect((await bodyOf(await ask('whole/a'))).equals(NEW)).toBe(true);
   });
 

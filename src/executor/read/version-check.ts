@@ -6,9 +6,12 @@ import type { FailingFiles } from '../recompute/failing-files.ts';
 import type { Uses } from '../snapshots/state.ts';
 
 /** pyarrow gives up on a request after 3 s, and the wait for a new snapshot may follow. */
-const ANSWER_WITHIN_MS = 1500;
-/** A parent holds back its answer while it makes the snapshot that has the new version. Clients ask again meanwhile. */
-const PARENT_ANSWERS_WITHIN_MS = 10_000;
+const HEAD_WITHIN_MS = 1500;
+/**
+ * A whole GET needs the source anyway, so it gains nothing by giving up early. And a parent holds back its answer while
+ * it makes the snapshot that has the new version.
+ */
+const OTHERS_WITHIN_MS = 10_000;
 /** A source that has not answered is not asked for this long, so that readers do not each wait for it. */
 const LEAVE_ALONE_MS = 5000;
 
@@ -20,6 +23,7 @@ export class VersionCheck {
   constructor(
     private readonly state: Uses<'source' | 'outdated'>,
     private readonly failing: FailingFiles,
+    private readonly kind: 'head' | 'whole',
   ) {}
 
   /** Never rejects: if the source cannot say, the snapshot stands. Undefined when there is nothing to wait for. */
@@ -38,7 +42,7 @@ export class VersionCheck {
   }
 
   async #askInTime(file: SnapshotFile, input: Input): Promise<void> {
-    const limitMs = input.table === undefined ? ANSWER_WITHIN_MS : PARENT_ANSWERS_WITHIN_MS;
+    const limitMs = this.kind === 'head' && input.table === undefined ? HEAD_WITHIN_MS : OTHERS_WITHIN_MS;
     const unanswered = await within(limitMs, this.#compare(file, input)).then(
       (answer) => answer === LATE,
       (error: unknown) => !(error instanceof Problem && error.stalled),

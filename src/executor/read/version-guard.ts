@@ -22,7 +22,7 @@ const MISS_WITHIN_MS = 2000;
  * begins wait for the snapshot that has the new version.
  */
 export class VersionGuard {
-  readonly #versions: VersionCheck;
+  readonly #versions: Record<'head' | 'whole', VersionCheck>;
   readonly #misses: MissLookup;
 
   constructor(
@@ -31,7 +31,10 @@ export class VersionGuard {
     private readonly checkpoint: Checkpointer,
     failing: FailingFiles,
   ) {
-    this.#versions = new VersionCheck(state, failing);
+    this.#versions = {
+      head: new VersionCheck(state, failing, 'head'),
+      whole: new VersionCheck(state, failing, 'whole'),
+    };
     this.#misses = new MissLookup((key) => this.#existsInSource(key), coordinator);
   }
 
@@ -46,7 +49,7 @@ export class VersionGuard {
       return this.#untilReplaced(file);
     }
     if (kind === 'range' || !this.#needsSource(snapshot, file, kind)) return undefined;
-    return this.#versions.ask(file)?.then(() => (outdated.keys.has(key) ? this.#untilReplaced(file) : undefined));
+    return this.#versions[kind].ask(file)?.then(() => (outdated.keys.has(key) ? this.#untilReplaced(file) : undefined));
   }
 
   /** A listing that is about to be replaced would give readers the old sizes for the new files. */
