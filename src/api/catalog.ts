@@ -1,17 +1,12 @@
 import { z } from 'zod';
 import { requestsSchema } from './persisted-dataset.ts';
+import { problemSchema } from './problem.ts';
 import { readOptionsSchema } from './read-options.ts';
 import { STORAGE_LEVEL_NAMES } from './storage-level.ts';
 import { writtenSourceSchema } from './writes.ts';
 
 export const CATALOG_FORMAT = 1;
 
-export const problemSchema = z.object({
-  reason: z.string(),
-  message: z.string(),
-  /** A person must act. Otherwise waiting may be enough. */
-  stalled: z.boolean(),
-});
 export type ProblemReport = z.infer<typeof problemSchema>;
 
 const accessKeySchema = z.object({

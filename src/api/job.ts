@@ -1,5 +1,6 @@
 // A dataset that a program makes: what the spec says of the program, and what the record says of its runs.
 import { z } from 'zod';
+import { problemSchema } from './problem.ts';
 import { objectName } from './resource.ts';
 import { quantity } from './units.ts';
 
@@ -71,12 +72,6 @@ export const sparkSchema = z.strictObject({
 export type SparkSettings = z.infer<typeof sparkSchema>;
 
 const time = (description: string): z.ZodString => z.string().meta({ format: 'date-time', description });
-
-const problemSchema = z.object({
-  reason: z.string().describe('The cause, as one word.'),
-  message: z.string().describe('The cause, and what to do about it.'),
-  stalled: z.boolean().describe('Whether a person must act.'),
-});
 
 export const resultTableSchema = z.object({
   rows: z.int().describe('The number of its rows.'),

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { problemSchema } from './catalog.ts';
+import { problemSchema } from './problem.ts';
 
 /** A file, or a folder with its slash, whose present state the snapshot could not take. */
 const heldBackSchema = z.object({

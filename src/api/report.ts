@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { problemSchema } from './catalog.ts';
+import { problemSchema } from './problem.ts';
 import { listingSchema } from './listing.ts';
 import { columnSchema, sourceTableSchema } from './persisted-dataset.ts';
 import { readingSchema } from './reading.ts';

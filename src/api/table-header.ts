@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { problemSchema } from './catalog.ts';
+import { problemSchema } from './problem.ts';
 
 /** What a snapshot's header says of a dataset that serves a Delta or Iceberg table's folder. */
 export const tableFolderSchema = z.object({

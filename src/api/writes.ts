@@ -1,5 +1,6 @@
 // What executors and the operator tell each other about writes. Executors propose commits, and the operator decides.
 import { z } from 'zod';
+import { problemSchema } from './problem.ts';
 
 /** How many commits, and how many refusals, are remembered so that a repeated commit gets its first answer. */
 export const DECISIONS_KEPT = 32;
@@ -58,8 +59,6 @@ export const writtenSourceSchema = z.object({
   /** Oldest first. */
   decided: z.array(decisionSchema),
   /** Present if a job makes the commits. `problem` is what to tell a reader while there is none. */
-  job: z
-    .object({ problem: z.object({ reason: z.string(), message: z.string(), stalled: z.boolean() }).optional() })
-    .optional(),
+  job: z.object({ problem: problemSchema.optional() }).optional(),
 });
 export type WrittenSource = z.infer<typeof writtenSourceSchema>;

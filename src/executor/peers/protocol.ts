@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { problemSchema } from '../../api/catalog.ts';
+import { problemSchema } from '../../api/problem.ts';
 import { LARDER_PREFIX } from '../../api/routes.ts';
 import { Problem, reportOf, SnapshotOutdated } from '../../domain/problem.ts';
 
