@@ -1,12 +1,11 @@
 import type { PersistedDataset } from '../api/persisted-dataset.ts';
-import { parentsOf } from '../domain/job-spec.ts';
 import { jobState, lastRunStory } from '../domain/job-story.ts';
 import type { LineageGraph } from './api.ts';
 import { lineageGraph } from './lineage-graph.ts';
 
 /** The lineage, with each job half a step before the dataset that it makes, and after its inputs. */
 export function lineageWithJobs(subject: PersistedDataset, neighbours: readonly PersistedDataset[]): LineageGraph {
-  const graph = lineageGraph(asChildOfInputs(subject), neighbours.map(asChildOfInputs));
+  const graph = lineageGraph(subject, neighbours);
   for (const dataset of neighbours) {
     const { name } = dataset.metadata;
     const state = jobState(dataset);
@@ -25,11 +24,4 @@ export function lineageWithJobs(subject: PersistedDataset, neighbours: readonly 
     graph.edges.push({ from: id, to: made.id });
   }
   return graph;
-}
-
-function asChildOfInputs(dataset: PersistedDataset): PersistedDataset {
-  const { spec } = dataset;
-  return spec.source.job
-    ? { ...dataset, spec: { ...spec, source: { datasets: parentsOf(spec), format: 'auto' } } }
-    : dataset;
 }

@@ -1,4 +1,5 @@
 import type { PersistedDataset } from '../api/persisted-dataset.ts';
+import { parentsOf } from '../domain/job-spec.ts';
 import type { LineageGraph, LineageNode } from './api.ts';
 
 const MAX_SOURCES_SHOWN = 4;
@@ -8,18 +9,19 @@ const datasetId = (name: string): string => `dataset:${name}`;
 /** All that a dataset is made from and all that is made from it, among the datasets of its namespace. */
 export function lineageGraph(subject: PersistedDataset, neighbours: readonly PersistedDataset[]): LineageGraph {
   const byName = new Map(neighbours.map((dataset) => [dataset.metadata.name, dataset]));
-  const parentsOf = (name: string): string[] => [...new Set(byName.get(name)?.spec.source.datasets)];
-  const childrenOf = (name: string): string[] => [...byName.keys()].filter((child) => parentsOf(child).includes(name));
+  const parentsByName = new Map(neighbours.map(({ metadata, spec }) => [metadata.name, parentsOf(spec)]));
+  const parents = (name: string): string[] => parentsByName.get(name) ?? [];
+  const childrenOf = (name: string): string[] => [...byName.keys()].filter((child) => parents(child).includes(name));
 
   const depths = distances(subject.metadata.name, childrenOf);
-  for (const [name, steps] of distances(subject.metadata.name, parentsOf)) if (steps > 0) depths.set(name, -steps);
+  for (const [name, steps] of distances(subject.metadata.name, parents)) if (steps > 0) depths.set(name, -steps);
 
   const graph: LineageGraph = { nodes: [], edges: [] };
   for (const [name, depth] of depths) {
     const dataset = byName.get(name);
     const to = datasetId(name);
     graph.nodes.push({ id: to, label: name, depth, ...describeDataset(dataset) });
-    for (const parent of parentsOf(name)) if (depths.has(parent)) graph.edges.push({ from: datasetId(parent), to });
+    for (const parent of parents(name)) if (depths.has(parent)) graph.edges.push({ from: datasetId(parent), to });
     for (const source of dataset ? sourceNodes(dataset, depth - 1) : []) {
       graph.nodes.push(source);
       graph.edges.push({ from: source.id, to });
@@ -65,7 +67,7 @@ function describeDataset(dataset: PersistedDataset | undefined): Pick<LineageNod
 
 /** From the status, never the spec: the status leaves out query strings, which may hold signatures. */
 function sourceNodes({ metadata, spec, status }: PersistedDataset, depth: number): LineageNode[] {
-  if (spec.source.datasets) return [];
+  if (spec.source.datasets || spec.source.job) return [];
   if (spec.source.written) {
     const detail = spec.source.written.disposable ? 'its writer can make it again' : 'it cannot be made again';
     return [{ id: `source:${metadata.name}:0`, kind: 'source', label: 'Written by a client', detail, depth }];
